@@ -1,0 +1,39 @@
+"""What the benchmarks share: a result row, a stopwatch and the real data."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Result:
+    """One row of the table. `met` is None for a figure that has no target."""
+
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+class UnavailableError(Exception):
+    """A peer or a data file that a benchmark needs is not on this machine."""
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best wall time of several calls."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def reference_file(name: str) -> Path:
+    """A file of real data in the folder that SKEWBL_REFERENCE_DATA names."""
+    path = Path(os.environ.get("SKEWBL_REFERENCE_DATA", "")) / name
+    if not path.is_file():
+        raise UnavailableError(f"{name} is not in the folder SKEWBL_REFERENCE_DATA")
+    return path.resolve()

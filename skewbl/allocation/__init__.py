@@ -1,0 +1,1 @@
+"""From a predictive distribution to weights: limits, the grid and the choice."""

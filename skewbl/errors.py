@@ -1,0 +1,44 @@
+"""The refusals that a user can act on, each with its exit code."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MAX_ASSETS = 3_000
+
+
+class SkewblError(Exception):
+    """A fault whose message says all: it is shown without a traceback."""
+
+    exit_code = 1
+
+
+class InputError(SkewblError, ValueError):
+    """Bad settings or input, or a target that cannot be attained."""
+
+    exit_code = 2
+
+
+class QualityError(SkewblError):
+    """The quality gate refused the data."""
+
+    exit_code = 3
+
+
+class SourceError(SkewblError):
+    """A data source could not be reached."""
+
+    exit_code = 4
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """' Did you mean ...?' for the nearest known word, or nothing where none is near."""
+    by_fold = {str(name).casefold(): str(name) for name in known}
+    near = get_close_matches(str(word).casefold(), by_fold, n=1, cutoff=0.5)
+    return f" Did you mean {by_fold[near[0]]!r}?" if near else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names joined by commas, a long list cut with a count of the rest."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

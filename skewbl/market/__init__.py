@@ -1,0 +1,1 @@
+"""Market data: its sources, its months and its universe."""

@@ -1,0 +1,1 @@
+"""Distributions, estimators and posteriors: pure functions, no I/O."""

@@ -1,0 +1,1 @@
+"""Orders, and the track record of holding the weights."""
