@@ -1,0 +1,148 @@
+"""An investor's views, and the rows of P·m = v that they stand for."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skewbl.errors import InputError, listing, suggestion
+from skewbl.model.labels import Array, unique
+from skewbl.units import monthly_rate, share
+
+_KEYS = ("long", "short", "return", "stdev", "confidence", "name")
+
+
+@dataclass(frozen=True)
+class View:
+    """The expected total return of `long`, or of `long` less `short`, in monthly decimals.
+
+    A side is a ticker, a sequence of tickers (weighted by the market weights) or a mapping of
+    tickers to positive weights (scaled to sum to one). The doubt is a `stdev`, or a `confidence`
+    from 0 (no effect) to 1 (certain); with neither, the view is as sure as the prior.
+    """
+
+    long: Any
+    expected_return: float
+    short: Any = None
+    stdev: float | None = None
+    confidence: float | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.long is None:
+            raise InputError("A view needs a long side: a ticker, or several.")
+        object.__setattr__(self, "long", _side(self.long))
+        object.__setattr__(self, "short", None if self.short is None else _side(self.short))
+        if not _within(self.expected_return, -math.inf, math.inf):
+            self._refuse(f"its return must be a monthly decimal, not {self.expected_return!r}")
+        if self.stdev is not None and self.confidence is not None:
+            self._refuse("give a stdev or a confidence, not both")
+        if self.stdev is not None and not _within(self.stdev, 0, math.inf):
+            self._refuse(f"its stdev must be a monthly decimal, 0 or more, not {self.stdev!r}")
+        if self.confidence is not None and not _within(self.confidence, 0, 1):
+            self._refuse(f"its confidence must lie from 0 to 1 (100%), not {self.confidence!r}")
+
+    def _refuse(self, reason: str) -> None:
+        raise InputError(f"The view '{self.label}': {reason}.")
+
+    @property
+    def label(self) -> str:
+        """The name, or else the sides."""
+        sides = [side for side in (self.long, self.short) if side is not None]
+        words = [f"({listing(s, 4)})" if isinstance(s, tuple | dict) else str(s) for s in sides]
+        return self.name or " over ".join(words)
+
+    def pick(self, market_weights: Mapping[Hashable, float]) -> Array:
+        """The view's row p, in the order of `market_weights`."""
+        row = self._weights(self.long, market_weights)
+        if self.short is not None:
+            row -= self._weights(self.short, market_weights)
+        if np.abs(row).max() < 1e-12:
+            self._refuse("its long and short sides are the same, so it says nothing")
+        return row
+
+    def _weights(self, side: Any, market: Mapping[Hashable, float]) -> Array:
+        members = side if isinstance(side, tuple | dict) else (side,)
+        if unknown := [ticker for ticker in members if ticker not in market]:
+            raise InputError(
+                f"The view '{self.label}' names {listing(unknown)}, which is not among the "
+                f"assets.{suggestion(unknown[0], market)}"
+            )
+        if not isinstance(side, dict):
+            side = {ticker: market[ticker] if len(members) > 1 else 1.0 for ticker in members}
+        row = np.array([side.get(ticker, 0.0) for ticker in market], dtype=float)
+        if not row.any():
+            self._refuse(f"{listing(members)} have no market weight, so give them their own")
+        return row / row.sum()
+
+    def variance(self, prior_variance: float) -> float:
+        """Ω_v, given τ·pΣp′: by Idzorek's rule for a confidence, or else He and Litterman's."""
+        if self.stdev is not None:
+            return self.stdev**2
+        if self.confidence is None:
+            return prior_variance
+        c = self.confidence
+        return prior_variance * (1 - c) / c if c else math.inf
+
+
+def as_views(views: Any) -> tuple[View, ...]:
+    """Views from `View`s, or from mappings with the keys and units of the settings."""
+    if views is None:
+        return ()
+    if isinstance(views, View | Mapping | str):
+        views = [views]
+    return tuple(view if isinstance(view, View) else _from_mapping(view) for view in views)
+
+
+def _from_mapping(fields: Any) -> View:
+    example = "{'long': 'AAPL', 'return': '1.5%/month'}"
+    if not isinstance(fields, Mapping):
+        raise InputError(f"{fields!r} is not a view: pass a View, or a mapping such as {example}.")
+    for key in fields:
+        if key in ("from", "until"):
+            raise InputError(f"There is no date here to hold a view's {key!r} to: leave it out.")
+        if key not in _KEYS:
+            raise InputError(f"A view has no field {key!r}.{suggestion(key, _KEYS)}")
+    if "long" not in fields or "return" not in fields:
+        raise InputError(f"The view {dict(fields)} needs a long and a return, as in {example}.")
+
+    def number(key: str, parse: Callable[[object], float]) -> Any:
+        value = fields.get(key)
+        return parse(value) if isinstance(value, str) else value
+
+    return View(
+        long=fields["long"],
+        expected_return=number("return", monthly_rate),
+        short=fields.get("short"),
+        stdev=number("stdev", monthly_rate),
+        confidence=number("confidence", share),
+        name=fields.get("name"),
+    )
+
+
+def _side(side: Any) -> Any:
+    """A ticker as it is; a copy of anything else, as a tuple or a dict."""
+    if isinstance(side, str) or not isinstance(side, Iterable):
+        return side
+    weighted = isinstance(side, Mapping | pd.Series)
+    members = unique(side.keys() if weighted else side, "one side of a view")  # type: ignore[attr-defined]
+    if not members:
+        raise InputError("One side of a view is empty: name at least one ticker.")
+    if not weighted:
+        return members
+    weights = {t: share(w) if isinstance(w, str) else w for t, w in dict(side).items()}
+    if not all(_within(w, 0, math.inf) for w in weights.values()) or not any(weights.values()):
+        raise InputError(
+            f"The weights on one side of a view must be positive, and {weights} are not. "
+            "Put what is sold on the short side."
+        )
+    return weights
+
+
+def _within(value: Any, low: float, high: float) -> bool:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and math.isfinite(value) and low <= value <= high
