@@ -16,7 +16,6 @@ SHAPE_FLOOR = 0.03
 
 _MAX_STEPS = 300
 _MAX_HALVINGS = 30
-STATS = [0, 0, 0]
 
 
 class Summit(NamedTuple):
@@ -45,18 +44,18 @@ def ascend(
     log_cdfs = log_cdf(margin)
     value = objective.value(theta, log_cdfs)
     summit = Summit(theta.copy(), value.copy(), np.zeros(len(theta), dtype=bool))
-    todo, damping, stride = np.arange(len(theta)), np.zeros(len(theta)), np.ones(len(theta))
+    todo, damping = np.arange(len(theta)), np.zeros(len(theta))
     for _ in range(_MAX_STEPS):
-        STATS[0] += len(todo)
         gradient, curvature = objective.derivatives(design, theta, margin, log_cdfs)
         _hold_to_cap(theta, gradient, curvature, cap)
         step = _newton_step(theta, gradient, curvature, damping, design.shape[2])
         promise = np.vecdot(gradient, step)
         change = margins(design, step)
-        length = _first_length(theta, step, margin, change, promise, cap)
+        # A step longer than θ itself could leap the singularity at zero into another basin.
+        reach = np.vecdot(theta, theta)
+        length = np.sqrt(reach / np.maximum(np.vecdot(step, step), reach))
         trying = np.arange(len(todo))
         for _ in range(_MAX_HALVINGS):
-            STATS[1] += len(trying)
             t = length[trying, None]
             point = theta[trying] + t * step[trying]
             shrink = np.minimum(1, cap / np.sqrt(np.vecdot(point, point)))[:, None]
@@ -85,13 +84,6 @@ def ascend(
     return summit
 
 
-def _first_length(theta, step, margin, change, promise, cap):
-    length = np.minimum(
-        1.0, np.sqrt(np.vecdot(theta, theta) / np.maximum(np.vecdot(step, step), 1e-300))
-    )
-    return length
-
-
 def _hold_to_cap(theta: Array, gradient: Array, curvature: Array, cap: float) -> None:
     """Where θ presses on the cap, change to the derivatives along the sphere |θ| = cap."""
     outward = np.vecdot(gradient, theta) / cap**2
@@ -116,7 +108,6 @@ def _newton_step(theta: Array, gradient: Array, curvature: Array, damping: Array
     todo = np.arange(m)
     for _ in range(60):
         failed = []
-        STATS[2] += len(todo)
         for i in todo.tolist():
             _, step[i], indefinite = dposv(curvature[i].T, gradient[i], 1)
             if indefinite:

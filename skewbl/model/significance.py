@@ -12,12 +12,14 @@ from skewbl.errors import InputError
 from skewbl.model.fit import Fit, fit_normal, fit_skew_normal
 from skewbl.model.labels import Array
 from skewbl.model.likelihood import Objective, whiten
-from skewbl.model.search import search
+from skewbl.model.search import SCOUTS, search
 from skewbl.model.window import checked_window
 
 _LEVEL = 0.05
 # With fewer months nearly every sample, flipped or not, is fitted best by a half-normal.
 _MIN_MONTHS = 12
+# Early stopping ends at this many resamples as skewed as the sample; p is then known to a third.
+_HITS = 10
 # Numbers in one batch of resamples: 4 MB, of which the search holds a few copies.
 _BATCH = 500_000
 
@@ -89,15 +91,15 @@ def _resample(
     white = whiten(values[None])[0][0, :-1].T
     # A tie counts against skew, and rounding must not break it.
     observed -= 1e-6
-    most = max(1, _BATCH // (len(white) * max(white.shape[1], 16)))
+    most = max(1, _BATCH // (len(white) * max(white.shape[1], SCOUTS)))
     hits = done = 0
     while done < resamples:
-        size = min(most, resamples - done, max(done, 20) if early_stop else most)
+        size = min(most, resamples - done, max(done, 2 * _HITS) if early_stop else most)
         signs = np.where(rng.random((size, len(white), 1)) < 0.5, -1.0, 1.0)
         gains = np.maximum(search(Objective(), whiten(signs * white)[0], observed).value, 0)
         for hit in gains >= observed:
             hits, done = hits + bool(hit), done + 1
-            if early_stop and hits >= 10:
+            if early_stop and hits == _HITS:
                 return hits / done, done
     return (1 + hits) / (1 + done), done
 

@@ -68,7 +68,8 @@ class History:
 
 def _regression(recent: Window, older: int, method: str) -> tuple[Array, Array]:
     """The slopes of the later columns on the first `older`, and the covariance of what is left."""
-    if chosen_method(recent, method) == "sample":
+    # Even under `sample`: least squares on more than n/2 stocks multiplies the variance by noise.
+    if method != "ledoit_wolf" and not recent.is_wide:
         matrix = complete_covariance(recent, "sample")
     else:
         # Shrinking correlations only: young stocks tend to be the volatile ones, and the average
