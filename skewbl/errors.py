@@ -42,3 +42,10 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     words = [str(name) for name in names]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def missing_extra(feature: str, extra: str) -> InputError:
+    return InputError(
+        f"{feature} needs the '{extra}' extra. In skewbl's folder, add it with "
+        f'`pip install ".[{extra}]"` or `uv tool install --force ".[{extra}]"`.'
+    )

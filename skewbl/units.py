@@ -70,3 +70,13 @@ def day_or_month(value: object) -> dt.date:
 def last_complete_month(day: dt.date) -> dt.date:
     """The latest calendar month-end on or before `day`."""
     return day if day == month_end(day) else day.replace(day=1) - dt.timedelta(days=1)
+
+
+def first_month(value: object) -> dt.date | None:
+    """Where a range starts: the end of the month that a date, if one is given, falls in."""
+    return month_end(day_or_month(value)) if value else None
+
+
+def last_month(value: object) -> dt.date | None:
+    """What an as-of date means, if one is given: the last complete month on or before it."""
+    return last_complete_month(day_or_month(value)) if value else None

@@ -1,0 +1,87 @@
+"""Running a suite of checks through Great Expectations."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from skewbl.errors import SkewblError
+
+# Great Expectations keeps a global current context, and gives wrong verdicts, silently, when
+# threads share a batch: each validation gets a context of its own, one at a time.
+_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Check:
+    """The expectation that the column `name` stays within bounds, and how to tell a breach."""
+
+    name: str
+    severity: Literal["error", "warning"]
+    describe: Callable[[Any], str]
+    at_least: float | None = None
+    at_most: float | None = None
+
+
+def load_library() -> ModuleType:
+    """Great Expectations, which takes seconds to import."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    logging.getLogger("great_expectations").setLevel(logging.ERROR)
+    import great_expectations
+
+    return great_expectations
+
+
+def breaches(suite: str, table: pd.DataFrame, checks: Sequence[Check]) -> pd.DataFrame:
+    """A finding for each row that fails a check: check, severity, ticker, date, value, detail."""
+    measures = table[[check.name for check in checks]].astype(float).reset_index(drop=True)
+    # An expectation skips nulls, so a measure that could not be taken would pass unseen.
+    if measures.isna().any(axis=None):
+        raise SkewblError(f"The {suite} suite has a measure without a value.")
+    failed = _failed_rows(suite, measures, checks) if len(measures) else {}
+    findings = []
+    for check in checks:
+        if rows := failed.get(check.name):
+            findings += [
+                (check.name, check.severity, row.ticker, row.date, row.value, check.describe(row))
+                for row in table.iloc[rows].itertuples()
+            ]
+    kinds = {"check": "str", "severity": "str", "ticker": "str", "date": "datetime64[us]"}
+    kinds |= {"value": "float", "detail": "str"}
+    return pd.DataFrame(findings, columns=list(kinds)).astype(kinds)
+
+
+def _failed_rows(name: str, measures: pd.DataFrame, checks: Sequence[Check]) -> dict[str, list]:
+    gx = load_library()
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    with _LOCK, np.errstate(all="ignore"):
+        context = gx.get_context(mode="ephemeral")
+        context.variables.progress_bars = ProgressBarsConfig(globally=False)
+        asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
+        batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": measures})
+        expectations = [
+            gx.expectations.ExpectColumnValuesToBeBetween(
+                column=check.name, min_value=check.at_least, max_value=check.at_most
+            )
+            for check in checks
+        ]
+        outcome = batch.validate(
+            gx.ExpectationSuite(name, expectations),
+            result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
+        )
+    failed = {}
+    for result in outcome.results:
+        column = result.expectation_config.kwargs["column"]
+        if "unexpected_count" not in result.result:
+            raise SkewblError(f"The check {column} could not run: {result.exception_info}")
+        failed[column] = list(result.result.get("unexpected_index_list") or [])
+        if len(failed[column]) != result.result["unexpected_count"]:
+            raise SkewblError(f"Great Expectations listed only some breaches of {column}.")
+    return failed

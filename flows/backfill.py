@@ -1,0 +1,51 @@
+"""The backfill flow."""
+
+import datetime as dt
+from typing import Annotated
+
+from prefect import flow
+from pydantic import Field
+
+from flows import deployed
+from flows.history import IncompleteError, run_backfill
+from flows.ui import Progress, publish
+from flows.workers import span
+from skewbl.units import first_month, last_month
+from storage.runs import named_run
+
+
+@flow(name="backfill", persist_result=False)
+def backfill(
+    config: deployed.Config = None,
+    start: Annotated[
+        str | None, Field(description="The first month, YYYY-MM. Empty: the first possible.")
+    ] = None,
+    end: Annotated[
+        str | None, Field(description="The last month, YYYY-MM. Empty: the latest complete one.")
+    ] = None,
+    workers: Annotated[int, Field(description="Local processes that estimate months.", ge=1)] = 1,
+    dask: Annotated[
+        str | None, Field(description="A Dask scheduler's address, in place of local processes.")
+    ] = None,
+    store: deployed.StoreUrl = None,
+    folder: deployed.Folder = None,
+) -> str:
+    """The monthly rebalance for every month-end of a range, then its track record."""
+    with deployed.watched_run(config, store, folder) as run:
+        bar = Progress(run.settings.name)
+
+        def on_progress(months: list[dt.date], done: int) -> None:
+            if not done:
+                deployed.rename(f"{run.settings.name} {span(months)}")
+            bar.show(done, len(months))
+
+        try:
+            manifest = run_backfill(
+                run, first_month(start), last_month(end), workers, dask, on_progress
+            )
+        except IncompleteError as error:
+            if (partial := named_run(run.store, error.run_id)).succeeded:
+                publish(run.store, partial)
+            raise
+        publish(run.store, manifest)
+        return manifest.id

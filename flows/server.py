@@ -1,0 +1,139 @@
+"""A Prefect server of our own, for as long as a command needs it."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from skewbl.errors import InputError, SkewblError
+
+STARTUP_SECONDS = 300
+QUIET = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+# With its default batching a server that is about to stop loses most task runs.
+RECORDER = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+}
+
+
+@contextmanager
+def prefect_api(
+    meanwhile: Callable[[], object], port: int | None = None
+) -> Iterator["subprocess.Popen[bytes] | None"]:
+    """Point Prefect at the user's server, or at one started here, whose process is yielded.
+
+    With a `port` the server is a lasting one, with its UI and scheduler. `meanwhile` is slow work
+    to do while it comes up.
+    """
+    os.environ.update(QUIET)
+    from filelock import FileLock
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    settings = get_current_settings()
+    if settings.api.url:
+        _check(settings.api.url)
+        meanwhile()
+        yield None
+        return
+    number = _free(port or 0)
+    url = f"http://127.0.0.1:{number}/api"
+    env = RECORDER | dict(os.environ) | {"PREFECT_API_URL": url, "PREFECT_SERVER_UI_API_URL": url}
+    kind = "lasting" if port else "brief"
+    settings.home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile() as output:
+        # Two servers that migrate one new database at the same time break it.
+        starting = FileLock(settings.home / "skewbl-server.lock")
+        starting.acquire()
+        server = subprocess.Popen(
+            [sys.executable, "-P", "-m", "flows.server_process", str(number), kind],
+            env=env,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            # Ctrl-C must not reach it: it has to outlive the flow, to record how that ended.
+            start_new_session=True,
+        )
+        try:
+            meanwhile()
+            if not _comes_up(server, url):
+                output.seek(0)
+                said = output.read().decode(errors="replace").strip()[-600:]
+                raise SkewblError(f"The Prefect server did not start (--direct needs none). {said}")
+            starting.release()
+            with temporary_settings({PREFECT_API_URL: url}):
+                yield server
+        finally:
+            starting.release()
+            server.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                server.wait(15)
+            server.kill()
+            server.communicate()
+
+
+def _check(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        try:
+            client.read_flows(limit=1)
+        except Exception as error:
+            raise SkewblError(
+                f"The Prefect server {url} does not answer ({str(error).splitlines()[0]}). "
+                "Start it, unset PREFECT_API_URL, or add --direct."
+            ) from None
+
+
+def _free(port: int) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except (OSError, OverflowError):
+            raise InputError(
+                f"Port {port} is not free: choose another with --port, or set PREFECT_API_URL "
+                "to use the Prefect server that has it."
+            ) from None
+        return probe.getsockname()[1]
+
+
+def _comes_up(server: "subprocess.Popen[bytes]", url: str) -> bool:
+    no_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    deadline = time.monotonic() + STARTUP_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), no_proxy.open(f"{url}/health", timeout=5):
+            return True
+        time.sleep(0.1)
+    return False
+
+
+def wait_until_recorded(seconds: float = 30) -> None:
+    """Wait, for a bounded time, until the server shows every task that was started as ended."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    from tasks.stage import STARTED
+
+    EventsWorker.drain_all(timeout=seconds)
+    APILogWorker.drain_all(timeout=seconds)
+    deadline = time.monotonic() + seconds
+    with get_client(sync_client=True) as client:
+        for flow_run, started in STARTED.items():
+            only = FlowRunFilter.model_validate({"id": {"any_": [flow_run]}})
+            while time.monotonic() < deadline:
+                runs = [
+                    run
+                    for offset in range(0, started, 200)
+                    for run in client.read_task_runs(flow_run_filter=only, offset=offset)
+                ]
+                if sum(bool(run.state and run.state.is_final()) for run in runs) >= started:
+                    break
+                time.sleep(0.1)
+    STARTED.clear()

@@ -1,0 +1,85 @@
+"""Results on standard output, and progress on standard error."""
+
+import logging
+import re
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from skewbl.report.summary import Summary
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: object) -> str:
+    """Users' text without the characters that would drive a terminal."""
+    return _CONTROL.sub("?", str(text))
+
+
+def log_to_stderr() -> None:
+    log = logging.getLogger("skewbl")
+    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log.setLevel(logging.INFO)
+    log.propagate = False
+
+
+def print_summary(summary: "Summary", where: Mapping[str, str]) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(printable(summary.title), style="bold", end="\n\n")
+    _print_facts(console, list(summary.facts.items()))
+    for table in summary.tables:
+        console.print(f"\n{table.title}", style="bold")
+        if len(table.cells):
+            shown = Table(
+                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
+            )
+            for place, heading in enumerate(table.cells):
+                shown.add_column(heading, justify="right" if place else "left", overflow="fold")
+            for row in table.cells.itertuples(index=False):
+                shown.add_row(*map(printable, row))
+            console.print(shown)
+        if table.caption:
+            console.print(table.caption, style="dim")
+    console.print()
+    _print_facts(console, [("Note", text) for text in summary.notes], "dim")
+    _print_facts(console, [("Warning", text) for text in summary.warnings], "yellow")
+    console.print()
+    for key, place in where.items():
+        # Unwrapped, so that a path can be copied.
+        print(f"{key:<8}{printable(place)}")
+
+
+def _print_facts(console: Console, facts: list[tuple[str, str]], style: str = "") -> None:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="bold", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for key, text in facts:
+        grid.add_row(key, printable(text), style=style)
+    if facts:
+        console.print(grid)
+
+
+def print_table(table: "pd.DataFrame", style: str = "table") -> None:
+    """CSV and JSON keep every digit; the table is for reading."""
+    import json
+
+    dates = table.select_dtypes("datetime")
+    table = table.assign(**{name: dates[name].dt.strftime("%Y-%m-%d") for name in dates})
+    if style == "csv":
+        from skewbl.spreadsheet import safe_csv
+
+        sys.stdout.write(safe_csv(table))
+    elif style == "json":
+        finite = table.replace([float("inf"), float("-inf")], float("nan"))
+        print(json.dumps(finite.astype(object).where(finite.notna(), None).to_dict("records")))
+    elif table.empty:
+        print("No rows.")
+    else:
+        print(printable(table.to_string(index=False, na_rep="", float_format="{:.8g}".format)))

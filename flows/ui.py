@@ -1,0 +1,90 @@
+"""What a run shows in the Prefect UI."""
+
+import base64
+import html
+import json
+import re
+from uuid import UUID
+
+import pandas as pd
+from prefect.artifacts import (
+    create_markdown_artifact,
+    create_progress_artifact,
+    create_table_artifact,
+    update_progress_artifact,
+)
+
+from flows.deployed import slug
+from skewbl.report.sketch import sketch
+from skewbl.report.summary import Summary, summarise, weights_by_model
+from storage.manifest import Manifest
+from storage.store import Store
+from tasks.reporting import record, report_name
+from tasks.stage import Run
+
+MOST_ROWS = 1_000
+
+
+def publish(store: Store, manifest: Manifest) -> None:
+    stored, name = record(store, manifest), manifest.name
+    chart = base64.b64encode(sketch(stored).encode()).decode()
+    where = {"Run": manifest.id, "Report": store.files.address(report_name(manifest.id))}
+    text = _markdown(summarise(stored), f"![Chart](data:image/svg+xml;base64,{chart})", where)
+    if manifest.kind == "backfill":
+        create_markdown_artifact(text, f"{slug(name)}-track-record", "Track record")
+        _table(name, "performance", stored.tables["performance"])
+        return
+    _table(name, "quality", stored.tables["quality"])
+    _table(name, "weights", weights_by_model(stored))
+    if "trades" in stored.tables:
+        _table(name, "trades", stored.tables["trades"])
+    create_markdown_artifact(text, f"{slug(name)}-summary", "Summary")
+
+
+def publish_refusal(run: Run) -> None:
+    if quality := run.artifacts.get("quality"):
+        _table(run.settings.name, "quality", quality.frame)
+
+
+class Progress:
+    def __init__(self, name: str) -> None:
+        self._key = f"{slug(name)}-backfill-progress"
+        self._id: UUID | None = None
+
+    def show(self, done: int, total: int) -> None:
+        percent, words = 100 * done / total, f"{done} of {total} months"
+        if self._id is None:
+            self._id = create_progress_artifact(percent, self._key, words)
+        else:
+            update_progress_artifact(self._id, percent, words)
+
+
+def _table(name: str, kind: str, table: pd.DataFrame) -> None:
+    # Table artifacts refuse timestamps and NumPy's numbers.
+    shown = table.head(MOST_ROWS)
+    shown = shown.assign(**{c: shown[c].dt.strftime("%Y-%m-%d") for c in shown if c == "date"})
+    rows = json.loads(shown.to_json(orient="records", double_precision=6))
+    cut = f": the first {MOST_ROWS:,} of {len(table):,} rows" * (len(table) > MOST_ROWS)
+    create_table_artifact(rows, f"{slug(name)}-{kind}", kind.capitalize() + cut)
+
+
+def as_text(words: str) -> str:
+    """Markdown that shows these very characters, and is no link, image, tag or table cell's end."""
+    escaped = html.escape(" ".join(words.split()), quote=False)
+    return re.sub(r"[\\`*_\[\]|~#@]|:(?=//)|(?<=www)\.", lambda m: f"&#{ord(m[0])};", escaped)
+
+
+def _markdown(summary: Summary, chart: str, where: dict[str, str]) -> str:
+    def facts(items: dict[str, str]) -> str:
+        return "\n".join(f"- **{key}** {as_text(value)}" for key, value in items.items())
+
+    parts = [f"## {as_text(summary.title)}", facts(summary.facts)]
+    if summary.warnings:
+        parts += ["### Warnings", "\n".join(f"- {as_text(text)}" for text in summary.warnings)]
+    parts.append(chart)
+    for table in summary.tables:
+        rows = [list(table.cells), *table.cells.to_numpy().tolist()]
+        lines = ["| " + " | ".join(map(as_text, row)) + " |" for row in rows]
+        lines.insert(1, "|---" + "|--:" * (len(rows[0]) - 1) + "|")
+        parts += [f"### {as_text(table.title)}", "\n".join(lines), as_text(table.caption)]
+    return "\n\n".join([*parts, facts(where)])

@@ -1,0 +1,34 @@
+# Deployments for a Prefect server and a process worker. From this folder:
+#   prefect worker start --pool skewbl --type process
+#   prefect deploy --all
+# `skewbl serve` does the same with no worker.
+name: skewbl
+
+# A worker runs in a temporary folder, so each run is told this one.
+build:
+  - prefect.deployments.steps.run_shell_script:
+      id: here
+      script: pwd
+      stream_output: false
+push: []
+pull: []  # the flows come from the installed package
+
+deployments:
+  - name: sample
+    entrypoint: flows.rebalance.rebalance
+    parameters: &parameters
+      config: null  # a settings file; null is the sample
+      folder: "{{ here.stdout }}"
+    schedules:
+      - cron: "0 6 1 * *"
+        timezone: America/New_York
+    concurrency_limit: 1
+    work_pool:
+      name: skewbl
+
+  - name: sample
+    entrypoint: flows.backfill.backfill
+    parameters: *parameters
+    concurrency_limit: 1
+    work_pool:
+      name: skewbl

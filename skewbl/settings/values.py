@@ -1,0 +1,172 @@
+"""The kinds of value that settings hold, each read from the way people write it."""
+
+import datetime as dt
+import math
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from cronsim import CronSim, CronSimError
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+
+from skewbl import units
+from skewbl.errors import MAX_ASSETS, InputError, listing, suggestion
+
+
+def number(value: object) -> float:
+    try:
+        result = float(str(value).replace("_", ""))
+    except ValueError:
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{value!r} is not a number: write it with a decimal point, as in 2.5.")
+    return result
+
+
+def _whole(value: object, least: int, otherwise: str) -> int:
+    if not str(value).isdecimal() or int(str(value)) < least:
+        raise InputError(f"{value!r} should be a whole number of at least {least}, {otherwise}.")
+    return int(str(value))
+
+
+def _rate(value: object) -> float:
+    rate = units.monthly_rate(value)
+    if abs(rate) >= 1 and "%" not in str(value):
+        raise InputError(f"{value!r} would be {rate:.0%} a month: add the % sign.")
+    return rate
+
+
+def _rate_text(rate: float) -> str:
+    """The shortest spelling that reads back as the very same number."""
+    spellings = (f"{rate * 100:.10g}%/month", f"{rate * 1200:.10g}%/year")
+    return next((s for s in spellings if units.monthly_rate(s) == rate), f"{rate!r}/month")
+
+
+def _share(value: object) -> float:
+    result = units.share(value)
+    if abs(result) > 10 and isinstance(value, str) and "%" not in value:
+        raise InputError(f"{value} would be {result:.0%}: write {value}% if that is meant.")
+    return result
+
+
+def _range(value: object) -> tuple[float | None, float | None]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{value!r} should be a lower and an upper limit, as in [0%, 30%].")
+    lower, upper = (None if side is None else _share(side) for side in value)
+    if lower is not None and upper is not None and lower > upper:
+        raise InputError(f"The lower limit {value[0]} is above the upper {value[1]}: swap them.")
+    return lower, upper
+
+
+def _ticker(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{value!r} is not a ticker.")
+    return value.strip()
+
+
+def _tickers(value: object) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError(f"{value!r} should be a list of tickers, as in [AAPL, MSFT].")
+    if len(value) > MAX_ASSETS:
+        raise InputError(f"{len(value):,} tickers are past the limit of {MAX_ASSETS:,} assets.")
+    tickers = tuple(map(_ticker, value))
+    if twice := [ticker for ticker, count in Counter(tickers).items() if count > 1]:
+        raise InputError(f"{listing(twice)} stands twice: list each ticker once.")
+    return tickers
+
+
+def _by_ticker(value: dict[object, object]) -> dict[str, float]:
+    _tickers(list(value))
+    return {
+        _ticker(key): units.share(size) if str(size).endswith("%") else number(size)
+        for key, size in value.items()
+    }
+
+
+def _side(value: object) -> str | tuple[str, ...] | dict[str, float]:
+    if isinstance(value, dict):
+        return _by_ticker(value)
+    return _tickers(value) if isinstance(value, list | tuple) else _ticker(value)
+
+
+def _path(value: object, info: ValidationInfo) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{value!r} should be the path of a file.")
+    return str(Path((info.context or {}).get("folder", "")) / Path(value).expanduser())
+
+
+def _market_weights(value: object, info: ValidationInfo) -> str | dict[str, float]:
+    if isinstance(value, dict):
+        return _by_ticker(value)
+    if value in ("equal", "yahoo"):
+        return str(value)
+    if not isinstance(value, str) or not Path(value).suffix:
+        raise InputError(
+            f"{value!r} should be equal, yahoo, a file, or caps by ticker as in {{AAPL: 2400}}."
+            + suggestion(value, ["equal", "yahoo"])
+        )
+    return _path(value, info)
+
+
+def _rate_or_file(value: object, info: ValidationInfo) -> float | str:
+    return _path(value, info) if Path(str(value)).suffix[1:].isalpha() else _rate(value)
+
+
+def _months(value: object) -> int | str:
+    return "all" if value == "all" else _whole(value, 3, "or all")
+
+
+def _axis(read: Callable[[object], float], write: Callable[[float], object]) -> tuple[Any, Any]:
+    """One axis of the grid: auto, a number of automatic points, or a list."""
+
+    def validate(value: object) -> str | int | tuple[float, ...]:
+        if isinstance(value, list | tuple) and value:
+            return tuple(map(read, value))
+        return "auto" if value == "auto" else _whole(value, 2, "auto, or a list in [brackets]")
+
+    return PlainValidator(validate), PlainSerializer(
+        lambda axis: [write(point) for point in axis] if isinstance(axis, tuple) else axis
+    )
+
+
+def _cron(value: object) -> str:
+    try:
+        if len(str(value).split()) != 5:
+            raise CronSimError("it needs five fields")
+        CronSim(str(value), dt.datetime(2000, 1, 1))
+    except CronSimError as error:
+        raise InputError(f'{value!r} is not a cron line like "0 6 1 * *" ({error}).') from None
+    return str(value)
+
+
+def _zone(value: object) -> str:
+    try:
+        return ZoneInfo(str(value)).key
+    except (KeyError, ValueError, OSError):
+        near = suggestion(value, available_timezones())
+        raise InputError(f"{value!r} is not a time zone like Europe/London.{near}") from None
+
+
+_AS_IS = PlainSerializer(lambda value: value)
+_TARGETS, _EXPOSURES = _axis(_rate, _rate_text), _axis(_share, float)
+
+Rate = Annotated[float, PlainValidator(_rate), PlainSerializer(_rate_text)]
+RateOrFile = Annotated[
+    float | str,
+    PlainValidator(_rate_or_file),
+    PlainSerializer(lambda value: value if isinstance(value, str) else _rate_text(value)),
+]
+Share = Annotated[float, PlainValidator(_share)]
+Range = Annotated[tuple[float | None, float | None], PlainValidator(_range), _AS_IS]
+Tickers = Annotated[tuple[str, ...], PlainValidator(_tickers), _AS_IS]
+Side = Annotated[str | tuple[str, ...] | dict[str, float], PlainValidator(_side), _AS_IS]
+Day = Annotated[dt.date, PlainValidator(units.day_or_month), PlainSerializer(str)]
+FilePath = Annotated[str, PlainValidator(_path)]
+MarketWeights = Annotated[str | dict[str, float], PlainValidator(_market_weights), _AS_IS]
+Months = Annotated[int | str, PlainValidator(_months), _AS_IS]
+Targets = Annotated[str | int | tuple[float, ...], _TARGETS[0], _TARGETS[1]]
+Exposures = Annotated[str | int | tuple[float, ...], _EXPOSURES[0], _EXPOSURES[1]]
+Cron = Annotated[str, PlainValidator(_cron)]
+Zone = Annotated[str, PlainValidator(_zone)]

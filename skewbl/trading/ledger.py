@@ -1,0 +1,102 @@
+"""A backfill's portfolios, held from each month-end to the next."""
+
+import datetime as dt
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from skewbl.errors import listing
+from skewbl.market.months import is_usable, month_of, price_index
+from skewbl.market.universe import wide
+from skewbl.model.distribution import SkewNormal
+from skewbl.trading.track import hold
+
+_TRACK = ["date", "strategy", "gross_return", "turnover", "cost", "net_return"]
+_FORECASTS = ["date", "model", "var_95", "realised", "log_score"]
+
+
+def realised_returns(source: pd.DataFrame, values: str, max_jump: float) -> pd.DataFrame:
+    """Log-returns between each stock's last prices of each month, wherever in the month.
+
+    A stock that stops in mid-month so earns its last move, and one that resumes earns the move
+    over its gap. A month without a price, or with a jump that the gate refuses, is NaN.
+    """
+    rows = source.drop_duplicates(["ticker", "date"], keep="last")
+    rows = rows.assign(price=price_index(rows, values), date=month_of(rows["date"]))
+    rows = rows[is_usable(rows["price"])].drop_duplicates(["ticker", "date"], keep="last")
+    logs = np.log(wide(rows, "price")).asfreq("ME")
+    moves = logs - logs.ffill().shift()
+    return moves.where(moves.abs() <= np.log(max_jump))
+
+
+class Ledger:
+    def __init__(self, log_returns: pd.DataFrame, cost: float) -> None:
+        self._returns, self._cost = log_returns, cost
+        # Each strategy's weights as the last month left them.
+        self.held: dict[str, pd.Series] = {}
+        self._track: list[tuple[object, ...]] = []
+        self._forecasts: list[tuple[object, ...]] = []
+        self._unpriced: dict[str, pd.Timestamp] = {}
+        self._ruined: dict[str, pd.Timestamp] = {}
+
+    def advance(
+        self, month: dt.date, targets: Mapping[str, pd.Series], laws: Mapping[str, SkewNormal]
+    ) -> None:
+        """Trade to `targets` at a month's end and hold for a month. With none, holdings drift."""
+        date = pd.Timestamp(month) + pd.offsets.MonthEnd()
+        if date not in self._returns.index:
+            return
+        logs = self._returns.loc[date]
+        simple = np.expm1(logs).fillna(0.0)
+        for strategy, weights in (targets or dict(self.held)).items():
+            if strategy in self._ruined:
+                continue
+            for ticker in logs.index[logs.isna()].intersection(weights.index[weights != 0]):
+                self._unpriced.setdefault(ticker, date)
+            result = hold(weights, self.held.get(strategy), simple, self._cost)
+            self.held[strategy] = result.drifted
+            self._track.append((date, strategy, *(getattr(result, name) for name in _TRACK[2:])))
+            if result.wiped_out:
+                self._ruined[strategy] = date
+        for model, law in laws.items():
+            self._forecasts.append((date, model, *_score(law, targets[model], logs)))
+
+    @property
+    def track(self) -> pd.DataFrame:
+        return _table(self._track, _TRACK)
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        return _table(self._forecasts, _FORECASTS)
+
+    @property
+    def warnings(self) -> list[str]:
+        told = [f"{name} lost everything in {date:%Y-%m}." for name, date in self._ruined.items()]
+        if self._unpriced:
+            named = listing(f"{t} ({date:%Y-%m})" for t, date in self._unpriced.items())
+            told.append(
+                "Held in a month without a usable price, and so valued at the last one, which "
+                f"misses any loss on delisting: {named}."
+            )
+        return told
+
+
+def _score(law: SkewNormal, weights: pd.Series, logs: pd.Series) -> tuple[float, float, float]:
+    """VaR, the return in the model's own terms (Σ weight × log-return), and the log score."""
+    logs = logs[weights.index]
+    invested = weights != 0
+    realised = float((weights * logs)[invested].sum(skipna=False))
+    var = law.portfolio(weights).value_at_risk(0.95)
+    if logs.isna().all():
+        return var, realised, np.nan
+    if logs.isna().any():
+        # The score of the stocks that have a return, under their marginal law.
+        pick = pd.DataFrame(np.eye(len(logs)), logs.index, logs.index)[logs.notna()]
+        law, logs = law.affine(pick), logs.dropna()
+    return var, realised, float(law.logpdf(logs))
+
+
+def _table(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
+    kinds = {"date": "datetime64[us]", columns[1]: "str"} | dict.fromkeys(columns[2:], "float")
+    return pd.DataFrame(rows, columns=columns).astype(kinds)

@@ -1,0 +1,65 @@
+"""How two runs differ."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Other processors and BLAS builds round differently. This is far below any figure that is shown.
+TOLERANCE = 1e-8
+
+
+def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> pd.DataFrame:
+    old, new = dict(_flat(before)), dict(_flat(after))
+    rows = [(key, old.get(key, ""), new.get(key, "")) for key in sorted(old.keys() | new.keys())]
+    table = pd.DataFrame(rows, columns=["setting", "before", "after"])
+    return table[table["before"] != table["after"]]
+
+
+def _flat(value: Any, place: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _flat(inner, f"{place}.{key}" if place else key)
+    elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        for number, inner in enumerate(value, 1):
+            yield from _flat(inner, f"{place}[{number}]")
+    elif value is not None:
+        yield place, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def changed_values(
+    before: pd.DataFrame, after: pd.DataFrame, keys: list[str], column: str, *, absent: float | None
+) -> pd.DataFrame:
+    """keys, before, after and change where a value differs, the largest change first.
+
+    A row that one side lacks counts as `absent`, or is left out if that is None.
+    """
+    both = before[[*keys, column]].merge(
+        after[[*keys, column]], "inner" if absent is None else "outer", on=keys
+    )
+    both.columns = pd.Index([*keys, "before", "after"])
+    if absent is not None:
+        both = both.fillna({"before": absent, "after": absent})
+    both["change"] = both["after"] - both["before"]
+    differs = ~np.isclose(both["after"], both["before"], rtol=1e-9, atol=1e-12)
+    return both[differs].sort_values("change", key=abs, ascending=False, kind="stable")
+
+
+def discrepancy(stored: pd.DataFrame, again: pd.DataFrame) -> str | None:
+    """How a recomputed table departs from the stored one. Columns added since do not count."""
+    if len(stored) != len(again):
+        return f"{len(stored)} rows stored, {len(again)} recomputed"
+    for column in stored:
+        if column not in again:
+            return f"{column} was not recomputed"
+        old, new = stored[column], again[column]
+        if old.dtype.kind == new.dtype.kind == "f":
+            same = np.isclose(old, new, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True)
+        else:
+            same = ((old == new) | (old.isna() & new.isna())).to_numpy()
+        if not same.all():
+            row = int(same.argmin())
+            return f"{column}, row {row + 1}: {old.iloc[row]} stored, {new.iloc[row]} recomputed"
+    return None

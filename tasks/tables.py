@@ -1,0 +1,59 @@
+"""Distributions and labelled figures as the tidy tables that the store keeps, and back."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from skewbl.model.distribution import SkewNormal
+
+
+def by_ticker(**columns: object) -> pd.DataFrame:
+    """Series that are labelled by ticker, and constants, side by side."""
+    return pd.DataFrame(columns).rename_axis("ticker").reset_index()
+
+
+def parameters(law: SkewNormal) -> dict[str, pd.Series]:
+    return {"location": law.location, "shape": law.shape, "skew_loading": law.skew_loading}
+
+
+def matrix_table(kind: str, matrices: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Matrices over the same tickers, a row per entry: `kind`, ticker, other, value."""
+    tickers = next(iter(matrices.values())).index
+    which, row, column = np.indices((len(matrices), len(tickers), len(tickers))).reshape(3, -1)
+    values = [matrix.loc[tickers, tickers].to_numpy().ravel() for matrix in matrices.values()]
+    return pd.DataFrame(
+        {
+            kind: pd.Categorical.from_codes(which, list(matrices)),
+            "ticker": pd.Categorical.from_codes(row, tickers),
+            "other": pd.Categorical.from_codes(column, tickers),
+            "value": np.concatenate(values),
+        }
+    )
+
+
+def matrix(table: pd.DataFrame, kind: str, name: str) -> pd.DataFrame:
+    """One matrix of a `matrix_table`."""
+    rows = np.flatnonzero(table[kind] == name)
+    size = round(len(rows) ** 0.5)
+    tickers = pd.Index(table["other"].iloc[rows[:size]], name="ticker")
+    return pd.DataFrame(table["value"].to_numpy()[rows].reshape(size, size), tickers, tickers)
+
+
+def column(table: pd.DataFrame, name: str, **where: str) -> pd.Series:
+    """One column by ticker, of the rows that have the given values."""
+    values = pd.Series(table[name].to_numpy(), pd.Index(table["ticker"]))
+    for key, value in where.items():
+        values = values[(table[key] == value).to_numpy()]
+    return values
+
+
+def predictives(posterior: pd.DataFrame, scales: pd.DataFrame) -> dict[str, SkewNormal]:
+    """Both models' laws of next month's return, from the artifacts that hold them."""
+    mean, location, loading = (
+        column(posterior, name) for name in ("posterior_mean", "location", "skew_loading")
+    )
+    return {
+        "bl": SkewNormal.from_loading(mean, matrix(scales, "model", "bl"), 0 * loading),
+        "skew_bl": SkewNormal.from_loading(location, matrix(scales, "model", "skew_bl"), loading),
+    }
