@@ -1,0 +1,225 @@
+"""Prices or returns from files: the values that they hold, or a refusal that says why not."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from skewbl.errors import MAX_ASSETS, InputError, listing, suggestion
+from skewbl.files.choice import CLOSES, best, by_ticker, choose, wanted_roles
+from skewbl.files.conventions import UNSET, Conventions
+from skewbl.files.extent import Extent
+from skewbl.files.formats import open_sheet
+from skewbl.files.header import file_ticker
+from skewbl.files.layout import Column, Layout, find_layout
+from skewbl.files.marks import one_currency
+from skewbl.files.panel import check_count, in_major_units, read_panel, require_extent
+from skewbl.files.paths import table_files
+from skewbl.files.percent import as_decimals, check_decimals
+from skewbl.files.sheet import Origin, Sheet
+from skewbl.files.vocabulary import role, spelling
+from skewbl.market.observations import Observations
+
+Values = Literal["prices", "returns", "log_returns"]
+
+
+def read_prices(
+    paths: Sequence[str | Path],
+    *,
+    values: Values = "prices",
+    tickers: Sequence[str] | None = None,
+    adjust: bool = True,
+    conventions: Conventions = UNSET,
+) -> Observations:
+    """Reads files, folders and globs. Returns come back as decimals, log-returns as logs.
+
+    Tickers match whatever their case, and are spelt as in `tickers` where that is given.
+    """
+    origins = [Origin(file, conventions, "prices") for file in table_files(paths)]
+    place = listing(paths, 3)
+    asked = {spelling(ticker).casefold(): ticker for ticker in tickers} if tickers else None
+    check_count(len(asked or ()), "prices.tickers")
+    if asked is None and len(origins) > MAX_ASSETS:
+        _count_from_headers(origins, place)
+
+    own = {file_ticker(origin).casefold() for origin in origins}
+    found = _Found(values, adjust, asked)
+    for origin in origins:
+        try:
+            sheet, extent, layout = _open(origin, asked or ())
+        except InputError as error:
+            if not asked or not own >= set(asked) or file_ticker(origin).casefold() in asked:
+                raise
+            found.warnings.append(f"Left out {error}")
+            continue
+        found.add(sheet, extent, layout)
+        check_count(len(found.codes), place)
+    return found.observations(origins, place)
+
+
+def _open(origin: Origin, asked: Collection[str]) -> tuple[Sheet, Extent, Layout]:
+    sheet = open_sheet(origin)
+    extent = require_extent(sheet)
+    layout = find_layout(origin, extent, asked)
+    if not layout.columns:
+        at = extent.start
+        shown = " | ".join(sheet.head[at])[:60]
+        raise origin.error(f"no column holds numbers, as in {shown!r}.", sheet.lines[at])
+    return sheet, extent, layout
+
+
+def _count_from_headers(origins: list[Origin], place: str) -> None:
+    seen: set[str | None] = set()
+    for origin in origins:
+        seen.update(column.ticker for column in _open(origin, ())[2].columns)
+        check_count(len(seen), place)
+
+
+@dataclass
+class _Found:
+    """The rows of the files read so far. `codes` numbers the tickers by their lower case."""
+
+    values: Values
+    adjust: bool
+    asked: dict[str, str] | None
+    codes: dict[str, int] = field(default_factory=dict)
+    spellings: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    offered: set[str] = field(default_factory=set)
+    quoted: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    roles: dict[str | None, list[str]] = field(default_factory=lambda: defaultdict(list))
+    parts: list[tuple[np.ndarray, ...]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, sheet: Sheet, extent: Extent, layout: Layout) -> None:
+        origin = sheet.origin
+        self.offered.update(column.ticker for column in layout.columns if column.ticker)
+        pairs = self._columns(origin, layout)
+        if not pairs:
+            origin.notes.clear()
+            return
+        columns = list(dict.fromkeys([*pairs, *filter(None, pairs.values())]))
+        panel, columns = read_panel(sheet, extent, layout, columns, self.asked)
+        self.offered.update(panel.offered)
+        pairs = {column: close for column, close in pairs.items() if column in columns}
+        if not pairs or not panel.tickers:
+            return
+        fields = listing(dict.fromkeys(repr(column.field) for column in pairs if column.field))
+        origin.notes.insert(0, f"{layout.kind}, column {fields}" if fields else layout.kind)
+        for column in pairs:
+            self.roles[role(column.field)].append(column.ticker or origin.path.name)
+
+        if self.values == "prices":
+            panel.numbers.forbid(
+                lambda unit: unit.percent or unit.period or unit.scale != 1,
+                "is not a price. If the file holds returns, set prices.values.",
+            )
+            numbers, quoted = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)
+        else:
+            panel.numbers.forbid(lambda unit: unit.period == "year", "is a yearly rate.")
+            numbers, assumed = as_decimals(panel, extent, origin)
+            check_decimals(panel, assumed, self.values == "log_returns", origin)
+            quoted = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)[1]
+        for sign, names in quoted.items():
+            self.quoted[sign] += names
+
+        grid = numbers.reshape(len(columns), -1)
+        row_of = {column: i for i, column in enumerate(columns)}
+        blank = np.full(grid.shape[1], np.nan)
+        value = grid[: len(pairs)].ravel()
+        close = np.concatenate([grid[row_of[c]] if c else blank for c in pairs.values()])
+        filled = np.flatnonzero(~np.isnan(value))
+        codes = panel.codes[filled]
+        counts = np.bincount(codes, minlength=len(panel.tickers))
+        for ticker, count in zip(panel.tickers, counts.tolist(), strict=True):
+            self.codes.setdefault(ticker.casefold(), len(self.codes))
+            self.spellings[ticker.casefold()][ticker] += count
+        ours = np.array([self.codes[ticker.casefold()] for ticker in panel.tickers], np.int32)
+        self.parts.append((panel.dates[filled], ours[codes], value[filled], close[filled]))
+
+    def _columns(self, origin: Origin, layout: Layout) -> dict[Column, Column | None]:
+        """Each wanted ticker's column of values, and its unadjusted close if it has one."""
+        roles = wanted_roles(self.values, self.adjust)
+        what = self.values if self.adjust or self.values != "prices" else "unadjusted prices"
+        pairs: dict[Column, Column | None] = {}
+        for fields in by_ticker(layout.columns):
+            ticker = fields[0].ticker
+            if ticker and self.asked and spelling(ticker).casefold() not in self.asked:
+                continue
+            column = choose(origin, fields, roles, what)
+            pairs[column] = None
+            if self.values == "prices" and role(column.field) in CLOSES:
+                pairs[column] = column
+            elif self.values == "prices" and role(column.field) == "adjusted":
+                pairs[column] = best(origin, fields, CLOSES)
+        return pairs
+
+    def observations(self, origins: list[Origin], place: str) -> Observations:
+        asked = self.asked or {}
+        if unknown := [ticker for fold, ticker in asked.items() if fold not in self.codes]:
+            hint = (
+                suggestion(unknown[0], self.offered) or f" It has {listing(sorted(self.offered))}."
+            )
+            raise InputError(f"{place}: there is no ticker {listing(unknown)}.{hint}")
+        names = [
+            asked.get(fold) or self.spellings[fold].most_common(1)[0][0] for fold in self.codes
+        ]
+        empty = [n for n, f in zip(names, self.codes, strict=True) if not self.spellings[f].total()]
+        if len(empty) == len(names) or (empty and asked):
+            raise InputError(f"{place}: there are no values for {listing(empty) or 'any ticker'}.")
+        if empty:
+            self.warnings.append(f"{place}: there are no values for {listing(empty)}.")
+
+        dates, codes, value, close = map(np.concatenate, zip(*self.parts, strict=True))
+        self._check_strays(names, dates, codes, place)
+        table = pd.DataFrame(
+            {
+                "date": dates.astype("datetime64[us]"),
+                "ticker": pd.array(names, dtype="str").take(codes),
+                "value": value,
+                "close": close,
+            },
+            copy=False,
+        )
+        notes = _notes(origins) + self._currency(names, place)
+        if "adjusted" in self.roles and (plain := self.roles["close"] + self.roles["last"]):
+            self.warnings.append(
+                f"Other prices are adjusted, but {listing(plain)} only has a close, which may "
+                "leave out dividends and splits."
+            )
+        if self.values == "prices" and (value < 0).mean() > 0.2:
+            self.warnings.append(f"{place}: if these are returns, set prices.values: returns.")
+        self.warnings += [f"{o.path}: {warning}" for o in origins for warning in o.warnings]
+        return Observations(table, tuple(notes), tuple(self.warnings))
+
+    def _currency(self, names: list[str], place: str) -> list[str]:
+        if not (currency := one_currency(self.quoted, place)):
+            return []
+        marked = {name.casefold() for quoted in self.quoted.values() for name in quoted}
+        if unmarked := [name for name in names if name.casefold() not in marked]:
+            self.warnings.append(f"{listing(unmarked)}: no currency is shown; {currency} assumed.")
+        return [f"Currency: {currency}."]
+
+    def _check_strays(
+        self, names: list[str], dates: np.ndarray, codes: np.ndarray, place: str
+    ) -> None:
+        """Refuses 'MSFT.' beside 'MSFT' if it only fills the other's gaps. BA and BA. are two."""
+        for fold, code in self.codes.items():
+            twin = self.codes.get(fold.rstrip(".,;*"), code)
+            if twin != code and not np.isin(dates[codes == code], dates[codes == twin]).any():
+                raise InputError(
+                    f"{place}: {names[code]!r} and {names[twin]!r} look like one ticker spelt "
+                    "two ways. Spell them alike."
+                )
+
+
+def _notes(origins: list[Origin]) -> list[str]:
+    """One note for all the files that were read alike."""
+    alike = defaultdict(list)
+    for origin in origins:
+        if origin.notes:
+            alike["; ".join(dict.fromkeys(origin.notes))].append(origin.path.name)
+    return [f"{listing(names, 3)}: {note}." for note, names in alike.items()]

@@ -1,0 +1,139 @@
+"""A file as rows of text, whatever its format, and the means to point at a place in it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from skewbl.errors import InputError
+from skewbl.files.conventions import Conventions
+
+MAX_BYTES = 2 * 10**9
+HEAD_ROWS = 120
+
+Row = list[str]
+
+
+@dataclass
+class Origin:
+    """One file being read: its settings, and what has been learnt about it so far."""
+
+    path: Path
+    conventions: Conventions
+    section: str  # of the settings: "prices" or "files"
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    row_word: str = "line"
+    encoding_guessed: bool = False
+    commas_only_separate: bool = False
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        place = "" if line is None else f", {self.row_word} {line}"
+        return InputError(f"{self.path}{place}: {message}")
+
+    def setting(self, name: str) -> str:
+        return f"{self.section}.{name}"
+
+    def label(self, text: str, line: int | None = None) -> str:
+        """A ticker or name, refused if its spelling rests on a guessed code page."""
+        if self.encoding_guessed and not text.isascii():
+            raise self.error(
+                f"the file is not UTF-8, so {text!r} may be misread. Save it as UTF-8, or set "
+                f"{self.setting('encoding')} (cp1252, cp1250, cp1251, ...).",
+                line,
+            )
+        if not text.isprintable():
+            raise self.error(f"{text!r} holds a control character: remove it.", line)
+        return text
+
+    def check_size(self, size: int, what: str = "the file is") -> None:
+        if size > MAX_BYTES:
+            raise self.error(f"{what} {size / 1e9:.1f} GB; the limit is {MAX_BYTES / 1e9:g} GB.")
+
+
+@dataclass(frozen=True)
+class Body:
+    """Data rows as columns of trimmed text. Rows of another width are set aside with their line."""
+
+    columns: list[pa.ChunkedArray]
+    lines: np.ndarray
+    ragged: list[tuple[int, Row]] = field(default_factory=list)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Row], lines: Sequence[int], width: int) -> "Body":
+        columns = [pa.chunked_array([[row[c] for row in rows]], pa.string()) for c in range(width)]
+        return cls(columns, np.asarray(lines, dtype=np.int64))
+
+    def rows(self, positions: np.ndarray) -> list[tuple[int, Row]]:
+        if not len(positions):
+            return []
+        cells = zip(*(column.take(positions).to_pylist() for column in self.columns), strict=True)
+        lines = self.lines[positions].tolist()
+        return [(line, list(row)) for line, row in zip(lines, cells, strict=True)]
+
+    def where(self, keep: np.ndarray) -> "Body":
+        """The rows that `keep` marks."""
+        kept = np.flatnonzero(keep)
+        if len(kept) and kept[-1] - kept[0] + 1 == len(kept):
+            columns = [column.slice(kept[0], len(kept)) for column in self.columns]
+        else:
+            mask = pa.array(keep)
+            columns = [column.filter(mask) for column in self.columns]
+        return Body(columns, self.lines[kept])
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The first rows of a file, which settle its layout, and a way to load the rest.
+
+    `blocks(start, width)` yields the file from the row `head[start]` on.
+    """
+
+    origin: Origin
+    head: list[Row]
+    lines: list[int]
+    blocks: Callable[[int, int], Iterator[Body]]
+
+    def width(self, start: int) -> int:
+        """The usual number of cells in the data rows that begin at `start`."""
+        widths = Counter(len(row) for row in self.head[start:] if any(row))
+        return max(widths, key=lambda width: (widths[width], width))
+
+    def load(self, start: int, width: int, watch: Callable[[Body], None] | None = None) -> Body:
+        """All rows from `start` on. `watch` sees each block, and may refuse the file early."""
+        blocks = [Body.of_rows([], [], width)]
+        for block in self.blocks(start, width):
+            if watch:
+                watch(block)
+            blocks.append(block)
+        columns = [
+            pa.chunked_array([c for b in blocks for c in b.columns[i].chunks if c], pa.string())
+            for i in range(width)
+        ]
+        lines = np.concatenate([block.lines for block in blocks])
+        return Body(columns, lines, [row for block in blocks for row in block.ragged])
+
+
+def cell(row: Row, column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def is_blank(row: Row) -> bool:
+    """Whether a row is empty, a ruled line, a code fence or a comment."""
+    return all(not text.strip("-=_: ") for text in row) or row[0].startswith(("```", "# "))
+
+
+def ragged_error(origin: Origin, line: int, row: Row, width: int) -> InputError:
+    shown = " | ".join(row)
+    shown = shown if len(shown) <= 80 else shown[:77] + "..."
+    cause = (
+        "Is the file cut short? Blank cells need their separators too."
+        if len(row) < width
+        else "A cell that holds the separator needs quotes."
+    )
+    return origin.error(
+        f"{shown!r} has {len(row)} cells where the table has {width}. {cause}", line
+    )

@@ -1,0 +1,146 @@
+"""The files beside the prices: market caps, holdings, the risk-free rate and views."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skewbl.errors import InputError
+from skewbl.files.choice import by_ticker, choose
+from skewbl.files.conventions import UNSET, Conventions
+from skewbl.files.dates import is_numeric_date, parse_dates
+from skewbl.files.extent import Extent, find_extent
+from skewbl.files.formats import open_sheet
+from skewbl.files.layout import find_layout
+from skewbl.files.marks import one_currency
+from skewbl.files.numbers import Numbers
+from skewbl.files.panel import in_major_units, read_panel
+from skewbl.files.records import Records, find_header, read_records
+from skewbl.files.risk_free import read_risk_free
+from skewbl.files.sheet import Origin, Sheet
+from skewbl.files.views import read_views
+from skewbl.files.vocabulary import role
+
+__all__ = ["read_caps", "read_holdings", "read_risk_free", "read_views"]
+
+CASH = "CASH"
+_CAPS = ("cap", "weight", "worth", "value")
+
+
+def read_caps(path: str | Path, conventions: Conventions = UNSET) -> pd.DataFrame:
+    """Market caps or weights: date (NaT if undated), ticker and cap. Only their ratios matter."""
+    sheet = open_sheet(Origin(Path(path), conventions, "files"))
+    at = find_header(sheet, _CAPS)
+    listed = at is not None and "date" not in map(role, sheet.head[at])
+    extent = None if listed else find_extent(sheet)
+    if extent and _is_dated(extent):
+        dates, names, values, numbers = _dated_caps(sheet, extent)
+    else:
+        records = read_records(sheet, _CAPS)
+        numbers = records.numbers(records.column(_CAPS) or 0)
+        names, values = np.array(records.tickers()), records.amounts(numbers)
+        dates = np.full(len(names), np.datetime64("NaT", "D"))
+        if (column := records.column(["date"])) is not None:
+            body = records.body
+            if any(body.columns[column].to_pylist()):
+                dates = parse_dates(body.columns[column], body.lines, sheet.origin)
+        if np.isnan(values).any():
+            raise numbers.refuse(
+                np.isnan(values), "is no cap or weight: give one, or drop the row."
+            )
+
+    filled = ~np.isnan(values)
+    signed = numbers.marked(lambda unit: unit.percent)
+    if signed.any() and (bare := filled & ~signed & (values != 0)).any():
+        raise numbers.refuse(bare, "has no percent sign, and other cells have one.")
+    scaled = numbers.marked(lambda unit: unit.scale != 1)
+    if scaled.any() and (bare := filled & ~scaled & (values != 0) & (values < 1e6)).any():
+        raise numbers.refuse(bare, "has no magnitude such as M or B, and other cells have one.")
+    if (wrong := (values < 0) | np.isinf(values)).any():
+        raise numbers.refuse(wrong, "is not a cap or weight: it must be finite and not negative.")
+    scales = np.array([unit.scale / (100 if unit.percent else 1) for unit in numbers.units])
+    table = pd.DataFrame(
+        {
+            "date": dates.astype("datetime64[us]"),
+            "ticker": pd.array(names, dtype="str"),
+            "cap": values * scales[numbers.marks],
+        }
+    )[filled]
+    if table.empty:
+        raise sheet.origin.error("there are no caps or weights.")
+    again = table.duplicated(["date", "ticker"])
+    # Two undated rows may be two share classes or two dates; neither can be told.
+    conflicts = again & (table["date"].isna() | ~table.duplicated())
+    if conflicts.any():
+        wrong = np.isin(np.arange(len(values)), table.index[conflicts])
+        raise numbers.refuse(wrong, "is its second cap or weight: keep one.")
+    return table[~again].reset_index(drop=True)
+
+
+def _is_dated(extent: Extent) -> bool:
+    """Whether the dates are real, and not tickers such as 200012 or a line above a list."""
+    if len(extent.sample) < 2 and not extent.header:
+        return False
+    named = any(role(row[extent.date]) == "date" for row in extent.header)
+    return bool(extent.sample) and (named or not is_numeric_date(extent.sample[0][extent.date]))
+
+
+def _dated_caps(sheet: Sheet, extent: Extent) -> tuple[np.ndarray, np.ndarray, np.ndarray, Numbers]:
+    origin = sheet.origin
+    layout = find_layout(origin, extent)
+    if layout.kind == "one ticker" or not layout.columns:
+        raise origin.error("the columns 'ticker' and 'cap' are needed, or one for each ticker.")
+    columns = [choose(origin, fields, _CAPS, "caps") for fields in by_ticker(layout.columns)]
+    panel, _ = read_panel(sheet, extent, layout, columns, limited=False)
+    values, quoted = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)
+    one_currency(quoted, str(origin.path))
+    return panel.dates, np.array(panel.tickers, dtype=object)[panel.codes], values, panel.numbers
+
+
+def read_holdings(path: str | Path, conventions: Conventions = UNSET) -> pd.DataFrame:
+    """Ticker, shares and price (NaN if not given). The shares of CASH are its amount."""
+    sheet = open_sheet(Origin(Path(path), conventions, "files"))
+    records = read_records(sheet, ["shares"])
+    names = np.array([CASH if name.upper() == CASH else name for name in records.tickers()])
+    cash = names == CASH
+    numbers = records.numbers(records.column(["shares"]) or 0)
+    numbers.forbid(
+        lambda unit: unit.percent or unit.period or unit.scale != 1, "is not a number of shares."
+    )
+    if (
+        records.column(["currency"]) is None
+        and (wrong := numbers.marked(lambda unit: unit.currency) & ~cash).any()
+    ):
+        raise numbers.refuse(wrong, "is money, where a number of shares is needed.")
+    amounts = records.amounts(numbers)
+    shares = np.where(cash, amounts, numbers.values)
+    # Brokers leave the quantity of cash blank, and give its value.
+    worth = records.column(["worth", "value"])
+    if worth is not None and (unstated := cash & np.isnan(shares)).any():
+        shares[unstated] = records.amounts(records.numbers(worth))[unstated]
+    if (wrong := ~np.isfinite(shares)).any():
+        raise numbers.refuse(wrong, "is not a number of shares: give one, or drop the row.")
+
+    table = pd.DataFrame({"ticker": names, "shares": shares, "price": _prices(records, cash)})
+    lots = table.groupby("ticker", sort=False)
+    for ticker, count in lots["price"].nunique().items():
+        if count > 1:
+            raise InputError(
+                f"{path}: the lots of {ticker} have different prices. The price column is for "
+                "the current price, not the price paid: correct it or remove it."
+            )
+    return lots.agg({"shares": "sum", "price": "first"}).reset_index()
+
+
+def _prices(records: Records, cash: np.ndarray) -> np.ndarray:
+    column = records.column(["last", "price", "close"])
+    if column is None:
+        return np.full(len(cash), np.nan)
+    numbers = records.numbers(column)
+    numbers.forbid(lambda unit: unit.percent or unit.period or unit.scale != 1, "is not a price.")
+    prices = records.amounts(numbers)
+    if (wrong := cash & ~np.isnan(prices) & (prices != 1)).any():
+        raise numbers.refuse(wrong, "is not 1: put the amount under shares, and no price.")
+    if (wrong := (prices <= 0) | np.isinf(prices)).any():
+        raise numbers.refuse(wrong, "is not a price: it must be positive and finite.")
+    return np.where(cash, np.nan, prices)

@@ -1,0 +1,109 @@
+"""What the words in a header mean, in the languages and the vendors' spellings that we know."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from skewbl.files.marks import split_unit
+
+# Spelt as `key` leaves them. Many are tickers too (LOW, NAV, DAY): a word alone settles nothing.
+_WORDS = {
+    "date": """date dates datetime timestamp time day month period asof asofdate tradedate
+        tradingdate pricedate observationdate monthend yearmonth yyyymm yyyymmdd caldt datadate
+        dlycaldt mthcaldt datum tag monat stichtag handelstag zeit jour mois fecha dia mes data
+        giorno mese dag maand dato paiva paivamaara tarih дата ημερομηνια 日付 日期 날짜""",
+    "ticker": """ticker tickers symbol symbols tickersymbol stocksymbol tic sym symbole simbolo
+        symbool kurzel tickerkurzel borsenkurzel тикер""",
+    "identifier": """code ric asset stock security instrument securityid assetid id isin wkn sedol
+        cusip permno aktie wertpapier titel titre action accion activo titolo azione ativo aandeel
+        codigo codice walor holding fund""",
+    "name": "name company companyname securityname nom nombre nome naam nazwa bezeichnung",
+    "currency": """currency ccy curr crncy currencycode curcd wahrung waehrung devise moneda
+        divisa valuta moeda waluta валюта""",
+    "adjusted": """adjclose adjusted adj adjustedclose adjprice adjustedprice closeadj
+        totalreturnindex totreturnindexgrossdvds""",
+    "close": """close closing closeprice closingprice closelast pxclose rawclose unadjustedclose
+        unadjclose closeunadj officialclose schluss schlusskurs schlusspreis cloture
+        coursdecloture fermeture cierre preciodecierre preciocierre chiusura prezzodichiusura
+        fechamento fecho slot slotkoers sluiten zamkniecie kurszamkniecia stangning stangningskurs
+        slutkurs sluttkurs lukkekurs paatoskurssi kapanis закрытие ценазакрытия
+        終値 收盘 收盘价 종가""",
+    "last": """last lastprice pxlast lasttrade lastsale ltp currentprice marketprice zuletzt
+        letzter letzterkurs dernier derniercours ultimo ultimoprezzo laatste ostatnio senaste""",
+    "price": """price prices shareprice stockprice prc nav kurs kurse preis cours prix precio
+        cotizacion prezzo quotazione preco cotacao koers prijs cena pris hinta fiyat цена""",
+    "value": "value values wert valeur valor valore waarde wartosc varde",
+    "return": """return returns ret totalreturn monthlyreturn dailyreturn simplereturn mthret
+        dlyret rendite rendement rendimiento rentabilidad rendimento retorno stopazwrotu
+        avkastning""",
+    "log_return": "logreturn logreturns logret lnreturn logrendite",
+    "cap": """cap caps marketcap marketcaps mcap mktcap curmktcap marketcapitalization
+        marketcapitalisation capitalization capitalisation marktkapitalisierung borsenwert
+        capitalisationboursiere capitalizacion capitalizacionbursatil capitalizzazione
+        capitalizacao beurswaarde kapitalizacja""",
+    "weight": """weight weights marketweight indexweight weighting gewicht gewichtung poids
+        ponderation peso ponderacion weging waga vikt""",
+    "worth": "marketvalue mktvalue currentvalue marktwert kurswert amount betrag montant importe",
+    "shares": """shares share quantity qty units position positions sharesheld numberofshares
+        stuck stueck stuckzahl anzahl menge bestand quantite cantidad acciones quantita azioni
+        quantidade aantal ilosc liczba antal""",
+    "risk_free": """rf riskfree riskfreerate riskfreereturn rfr tbill tbills risikolos
+        risikofrei risikoloserzins sansrisque tauxsansrisque""",
+    "open": """open opening openprice pxopen eroffnung eroeffnung eroffnungskurs erster ouverture
+        ouv apertura abertura otwarcie oppning открытие""",
+    "high": """high highprice pxhigh hoch hochst hochstkurs tageshoch haut plushaut maximo massimo
+        maxima hoog hoogste najwyzszy hogsta максимум""",
+    "low": """low lowprice pxlow tief tiefst tiefstkurs tagestief bas plusbas minimo minima laag
+        laagste najnizszy lagsta минимум""",
+    "other": """volume vol pxvolume volumen volym wolumen umsatz объем turnover change chg
+        changepercent pctchange variation var veranderung dividend dividends dividende divcash
+        stocksplits split splits splitfactor splitcoefficient dividendamount capitalgains repaired
+        vwap bid ask openint openinterest prevclose previousclose trades adjopen adjhigh adjlow
+        adjvolume""",
+}
+_ROLES = {word: name for name, words in _WORDS.items() for word in words.split()}
+_ADJUSTED = re.compile(
+    "adjusted|adj|bereinigte?r?|angepasste?r?|ajustee?|ajustad[oa]|aggiustat[oa]|rettificat[oa]"
+    "|aangepaste?|gecorrigeerde?|skorygowan[ey]|justerad"
+)
+_SUMMARY = re.compile(
+    "(?:grand|sub)?totals?|totale|totaal|sum|summe|gesamt|somme|suma|razem|average|avg|mean"
+    "|median|mittelwert|durchschnitt|moyenne|media|min|max|minimum|maximum|count|stdev|std"
+)
+_SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9.\-=&/_:]{0,19}(?: [A-Z]{1,2}(?: Equity)?)?")
+
+IDENTIFIERS = ("ticker", "identifier", "name")
+FIELDS = frozenset(_WORDS) - {"date", "currency", *IDENTIFIERS}
+
+
+def key(text: str) -> str:
+    """A word without case, accents, spaces or punctuation."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return unicodedata.normalize("NFC", "".join(filter(str.isalnum, letters)))
+
+
+@lru_cache(maxsize=20_000)
+def role(text: str) -> str | None:
+    """What a header cell names: 'Adj Close**' and 'Schlusskurs (bereinigt)' are 'adjusted'."""
+    if len(text) > 60:
+        return None
+    word = key(re.sub(r"^\d\. ", "", split_unit(text)[0]))
+    if word in _ROLES:
+        return _ROLES[word]
+    rest = _ADJUSTED.sub("", word, count=1)
+    return "adjusted" if _ROLES.get(rest) in ("close", "last", "price") else None
+
+
+def is_summary(text: str) -> bool:
+    """Whether a row's label says that it sums up the rows above."""
+    return bool(_SUMMARY.fullmatch(key(text)))
+
+
+def is_symbol(text: str) -> bool:
+    """Whether a text is spelt as exchanges spell tickers."""
+    return bool(_SYMBOL.fullmatch(text))
+
+
+def spelling(text: str) -> str:
+    """A ticker with its accents, wide letters and spaces in their usual form."""
+    return " ".join(unicodedata.normalize("NFKC", text).split())

@@ -1,0 +1,135 @@
+"""Single requests to Yahoo through yfinance, each of which gives a whole answer or raises."""
+
+import atexit
+import datetime as dt
+import shutil
+import tempfile
+import threading
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# The HTTP session for yfinance to use in place of its own. Tests put a fake transport here.
+session: Any = None
+
+# yfinance waits this long up to three times in a request: for a cookie, for consent, for data.
+TIMEOUT = 8
+_MOST_DAYS_SHORT = 5
+_setup = threading.Lock()
+
+
+class Unavailable(Exception):
+    """Yahoo says that it has no such thing, so asking again is useless."""
+
+
+class Incomplete(Exception):
+    """Yahoo answered with less than it has."""
+
+
+@cache
+def _yfinance() -> Any:
+    import yfinance
+
+    # Its SQLite files are otherwise shared by every process of the user, and lock or break.
+    folder = tempfile.mkdtemp(prefix="skewbl-yfinance-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    yfinance.set_tz_cache_location(folder)
+    return yfinance
+
+
+def _ticker(symbol: str) -> Any:
+    with _setup:
+        yfinance = _yfinance()
+    yfinance.config.debug.hide_exceptions = False
+    ticker = yfinance.Ticker(symbol, session=session)
+    # This skips a look-up that reports an outage as an unknown ticker, and whose cache is not
+    # safe under threads. Bars are dated in the zone that comes with them, not in this one.
+    ticker._tz = "UTC"
+    return ticker
+
+
+def daily_bars(symbol: str, today: dt.date) -> pd.DataFrame:
+    """Every finished trading day before `today`, in the units that Yahoo quotes.
+
+    The columns are date, close, adjusted and split, and the same in every row: currency, and
+    first_trade and last_trade as Yahoo states them beside the bars.
+    """
+    ticker = _ticker(symbol)
+    try:
+        bars = ticker.history(period="max", auto_adjust=False, keepna=True, timeout=TIMEOUT)
+    except _yfinance().exceptions.YFPricesMissingError as error:
+        if "no data found" in (error.yahoo_reason or "").lower():
+            raise Unavailable from None
+        raise Incomplete(error.yahoo_reason or "the answer held no prices") from None
+    if bars.empty or bars["Close"].isna().all():
+        raise Incomplete("the answer held no prices")
+    meta = ticker.history_metadata
+    if meta.get("dataGranularity", "1d") != "1d" or not meta.get("currency"):
+        raise Incomplete("the answer was not daily prices in a named currency")
+    # Without adjusted prices in the answer, yfinance silently hands over the close.
+    paid = (bars["Dividends"].iloc[1:] > 0).any()
+    if paid and bars["Adj Close"].equals(bars["Close"]):
+        raise Incomplete("the answer held dividends and no adjusted prices")
+
+    zone = meta["exchangeTimezoneName"]
+    frame = pd.DataFrame(
+        {
+            "date": bars.index.tz_localize(None).normalize().as_unit("us"),
+            "close": bars["Close"].to_numpy(float),
+            "adjusted": bars["Adj Close"].to_numpy(float),
+            "split": bars["Stock Splits"].to_numpy(float),
+            "currency": meta["currency"],
+            "first_trade": _local_day(meta.get("firstTradeDate"), zone),
+            "last_trade": _local_day(meta.get("regularMarketTime"), zone),
+        }
+    )
+    _check_end(frame, today)
+    frame = frame[frame["date"] < _first_unfinished_day(meta, zone, today)]
+    if frame["close"].isna().all():
+        raise Unavailable
+    return frame.reset_index(drop=True)
+
+
+def _moment(value: Any) -> pd.Timestamp:
+    return pd.Timestamp(value, unit="s", tz="UTC") if isinstance(value, int | float) else value
+
+
+def _local_day(value: Any, zone: str) -> np.datetime64:
+    day = "NaT" if value is None else _moment(value).tz_convert(zone).date().isoformat()
+    return np.datetime64(day, "us")
+
+
+def _first_unfinished_day(meta: Mapping[str, Any], zone: str, today: dt.date) -> pd.Timestamp:
+    """Today, or the day before where the exchange is behind us and still trading."""
+    hours = (meta.get("currentTradingPeriod") or {}).get("regular") or {}
+    if hours and _moment(hours["end"]) > pd.Timestamp.now("UTC"):
+        midday = _moment(hours["start"]) + (_moment(hours["end"]) - _moment(hours["start"])) / 2
+        return min(pd.Timestamp(today), pd.Timestamp(_local_day(midday, zone)))
+    return pd.Timestamp(today)
+
+
+def _check_end(frame: pd.DataFrame, today: dt.date) -> None:
+    """Bars may stop early only if Yahoo also says that trading stopped then."""
+    last = frame.dropna(subset=["close", "adjusted"])["date"].max()
+    traded = frame["last_trade"].iloc[0]
+    expected = pd.Timestamp(today) if pd.isna(traded) else min(traded, pd.Timestamp(today))
+    if pd.isna(last):
+        raise Incomplete("the answer held no adjusted prices")
+    if np.busday_count(last.date(), expected.date()) > _MOST_DAYS_SHORT:
+        raise Incomplete(f"the prices stop on {last:%Y-%m-%d}, not on {expected:%Y-%m-%d}")
+
+
+def share_count(symbol: str, today: dt.date) -> pd.DataFrame:
+    """One row: the latest count of shares, and the date on which it held."""
+    ticker = _ticker(symbol)
+    # Yahoo's errors are cached like its answers, so a retry would otherwise send nothing.
+    _yfinance().data.YfData.cache_get.cache_clear()
+    start, end = today - dt.timedelta(days=548), today + dt.timedelta(days=1)
+    counts = ticker.get_shares_full(start=start.isoformat(), end=end.isoformat())
+    if counts is None or (counts := counts[counts.astype(float) > 0]).empty:
+        raise Unavailable
+    day = np.datetime64(counts.index[-1].date(), "us")
+    return pd.DataFrame({"date": [day], "shares": [float(counts.iloc[-1])]})
