@@ -77,7 +77,9 @@ def due_month(settings: Settings) -> dt.date | None:
         return None
     with get_client(sync_client=True) as client:
         schedules = client.read_deployment_schedules(flow_run.deployment_id)
-    zone = (schedules[0].schedule.timezone or "UTC") if schedules else settings.schedule.timezone
+    zone = settings.schedule.timezone
+    if schedules:
+        zone = getattr(schedules[0].schedule, "timezone", None) or "UTC"
     return month_of_slot(flow_run.expected_start_time, zone)
 
 

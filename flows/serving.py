@@ -23,8 +23,8 @@ log = logging.getLogger("skewbl")
 def serve(configs: Sequence[Path], store: str | None, port: int) -> None:
     from storage.store import Store
 
-    paths = [str(config.resolve()) for config in configs] or [None]
-    portfolios = [(path, load_settings(path)) for path in paths]
+    paths: list[str | None] = [str(config.resolve()) for config in configs]
+    portfolios = [(path, load_settings(path)) for path in paths or [None]]
     names = Counter(settings.name for _, settings in portfolios)
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError(f"Two portfolios are named {twice[0]!r}: give each its own `name`.")

@@ -3,12 +3,14 @@
 import logging
 import re
 import sys
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from skewbl.report.summary import Summary
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LABEL = 11
 
 
 def printable(text: object) -> str:
@@ -51,19 +54,19 @@ def print_summary(summary: "Summary", where: Mapping[str, str]) -> None:
     _print_facts(console, [("Note", text) for text in summary.notes], "dim")
     _print_facts(console, [("Warning", text) for text in summary.warnings], "yellow")
     console.print()
-    for key, place in where.items():
+    for key, address in where.items():
         # Unwrapped, so that a path can be copied.
-        print(f"{key:<8}{printable(place)}")
+        print(f"{key:<{_LABEL}}{printable(address)}")
 
 
 def _print_facts(console: Console, facts: list[tuple[str, str]], style: str = "") -> None:
-    grid = Table.grid(padding=(0, 2))
-    grid.add_column(style="bold", no_wrap=True)
-    grid.add_column(overflow="fold")
+    width = max([_LABEL, *(len(key) + 2 for key, _ in facts)])
     for key, text in facts:
-        grid.add_row(key, printable(text), style=style)
-    if facts:
-        console.print(grid)
+        # Only a screen gets wrapped lines: a log or a pipe keeps each fact on one.
+        room = max(console.width - width, 20) if console.is_terminal else sys.maxsize
+        lines = textwrap.wrap(printable(text), room, break_on_hyphens=False)
+        body = ("\n" + " " * width).join(lines)
+        console.print(Text.assemble((key.ljust(width), "bold"), body), style=style, soft_wrap=True)
 
 
 def print_table(table: "pd.DataFrame", style: str = "table") -> None:

@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import re
+from typing import cast
 from uuid import UUID
 
 import pandas as pd
@@ -54,7 +55,7 @@ class Progress:
     def show(self, done: int, total: int) -> None:
         percent, words = 100 * done / total, f"{done} of {total} months"
         if self._id is None:
-            self._id = create_progress_artifact(percent, self._key, words)
+            self._id = cast(UUID, create_progress_artifact(percent, self._key, words))
         else:
             update_progress_artifact(self._id, percent, words)
 

@@ -170,6 +170,5 @@ def as_task(function: Callable[..., Any], name: str, label: str) -> Any:
     from prefect.cache_policies import NO_CACHE
 
     # Reuse belongs to the store: Prefect's cache keys are slow, and change with a round trip.
-    return task(
-        function, name=name, task_run_name=label, cache_policy=NO_CACHE, persist_result=False
-    )
+    decorate = task(name=name, task_run_name=label, cache_policy=NO_CACHE, persist_result=False)
+    return decorate(function)

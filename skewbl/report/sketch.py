@@ -78,6 +78,6 @@ def _wealth(record: Record) -> list[str]:
         parts.append(f'<polyline points="{points}" fill="none" stroke="{COLOURS[name]}"/>')
     for place in np.linspace(0, len(net) - 1, 5).astype(int):
         parts.append(
-            _text(min(xs[place], RIGHT - 20) - 24, BOTTOM + 20, f"{net.index[place]:%Y-%m}")
+            _text(min(float(xs[place]), RIGHT - 20) - 24, BOTTOM + 20, f"{net.index[place]:%Y-%m}")
         )
     return parts

@@ -60,10 +60,11 @@ def _run_facts(record: Record) -> dict[str, str]:
     warned = int((found["action"] != "exclude").sum())
     skew = test["verdict"]
     if math.isfinite(test["statistic"]):
+        edge = " (at the boundary: no finite maximum)" * (test["status"] == "boundary")
         skew += (
             f" Log-likelihood: normal {test['loglik_normal']:.2f}, skew-normal "
-            f"{test['loglik_skew']:.2f} ({test['status']}); χ² p = {test['p_chi2']:.2g}, "
-            "which rejects too often."
+            f"{test['loglik_skew']:.2f}{edge}. The χ² test, which rejects too often, "
+            f"gives p = {test['p_chi2']:.2g}."
         )
     rule = record.about["settings"]["choose"]
     return {

@@ -69,7 +69,7 @@ class Prices(Files):
 
 class Window(Section):
     months: v.Months = 120
-    min_months: int = Field(60, ge=3)
+    min_months: int = Field(default=60, ge=3)
 
     @model_validator(mode="before")
     @classmethod
@@ -89,8 +89,8 @@ class Window(Section):
 
 class Market(Section):
     weights: v.MarketWeights = "equal"
-    risk_aversion: float = Field(2.5, gt=0)
-    tau: float = Field(0.025, gt=0)
+    risk_aversion: float = Field(default=2.5, gt=0)
+    tau: float = Field(default=0.025, gt=0)
     risk_free: v.RateOrFile = 0.0
 
 
@@ -100,7 +100,7 @@ class ViewSettings(Section):
     expected_return: v.Rate = Field(alias="return")
     stdev: v.Rate | None = None
     confidence: v.Share | None = None
-    start: v.Day | None = Field(None, alias="from")
+    start: v.Day | None = Field(default=None, alias="from")
     until: v.Day | None = None
     name: str | None = None
 
@@ -119,11 +119,11 @@ class ViewSettings(Section):
 class Model(Section):
     covariance: Literal["auto", "sample", "ledoit_wolf"] = "auto"
     estimator: Literal["anchored", "market", "mle"] = "anchored"
-    anchor: float | None = Field(None, ge=0)
+    anchor: float | None = Field(default=None, ge=0)
     conventions: Literal["consistent", "paper"] = "consistent"
     shape: dict[str, float] | None = None
-    resamples: int = Field(999, ge=0, le=1_000_000)
-    seed: int = Field(0, ge=0)
+    resamples: int = Field(default=999, ge=0, le=1_000_000)
+    seed: int = Field(default=0, ge=0)
 
 
 class Grid(Section):
@@ -179,8 +179,8 @@ class Choose(Section):
 
 class Trading(Section):
     holdings: v.FilePath | None = None
-    cost_bps: float = Field(0, ge=0, lt=10_000)
-    min_trade: float = Field(0, ge=0)
+    cost_bps: float = Field(default=0, ge=0, lt=10_000)
+    min_trade: float = Field(default=0, ge=0)
 
     @property
     def cost(self) -> float:
@@ -190,12 +190,12 @@ class Trading(Section):
 class Quality(Section):
     on_error: Literal["stop", "exclude"] = "stop"
     # Half of 100, so that pence read as pounds are caught whatever the price did meanwhile.
-    max_jump: float = Field(50, gt=1)
-    frozen_months: int = Field(6, ge=2)
-    max_correlation: float = Field(0.99999, gt=0, le=1)
+    max_jump: float = Field(default=50, gt=1)
+    frozen_months: int = Field(default=6, ge=2)
+    max_correlation: float = Field(default=0.99999, gt=0, le=1)
     extreme_return: v.Share = 0.5
     split_tolerance: v.Share = 0.04
-    weight_tolerance: float = Field(1e-6, ge=0)
+    weight_tolerance: float = Field(default=1e-6, ge=0)
 
 
 class Schedule(Section):
@@ -204,9 +204,9 @@ class Schedule(Section):
 
 
 class Settings(Section):
-    name: str = Field("portfolio", min_length=1, max_length=120)
+    name: str = Field(default="portfolio", min_length=1, max_length=120)
     prices: Prices
-    currency: str | None = Field(None, pattern="^[A-Z]{3}$")
+    currency: str | None = Field(default=None, pattern="^[A-Z]{3}$")
     files: Files = Field(default_factory=Files)
     window: Window = Field(default_factory=Window)
     market: Market = Field(default_factory=Market)

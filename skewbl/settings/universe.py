@@ -34,11 +34,12 @@ def _names(settings: Settings, tickers: set[str]) -> Iterator[tuple[str, str, Co
             allowed = tickers if isinstance(side, dict) else either
             yield from ((f"views[{number}]", name, allowed) for name in _listed(side))
     weights = settings.market.weights
-    for place, names in {
+    by_ticker: dict[str, Collection[str]] = {
         "market.weights": weights if isinstance(weights, dict) else {},
         "model.shape": settings.model.shape or {},
         "constraints.assets": settings.constraints.assets,
-    }.items():
+    }
+    for place, names in by_ticker.items():
         yield from ((place, name, tickers) for name in names)
     yield from (("constraints.groups", g, settings.groups) for g in settings.constraints.groups)
 
