@@ -1,10 +1,19 @@
+import contextlib
 import ipaddress
 import json
+import logging
 import os
+import re
 import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import pytest
+import yaml
 
 os.environ.update(
     DO_NOT_TRACK="1",
@@ -44,3 +53,145 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("SKEWBL_REFERENCE_DATA names no folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def daily():
+    """skfolio's 20 real stocks, read by its own loader."""
+    from skfolio.datasets import load_sp500_dataset
+
+    return load_sp500_dataset().rename_axis("date")
+
+
+@pytest.fixture
+def monthly(daily):
+    """Six of them at each month's end, 2010-01 to 2022-12."""
+    return daily.loc["2010":, ["AAPL", "JPM", "KO", "MSFT", "PG", "XOM"]].resample("ME").last()
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+class Desk:
+    """A user's folder and command line. Commands run in this process."""
+
+    def __init__(self, folder, capsys):
+        self.folder, self.store, self._capsys = folder, folder / "artifacts", capsys
+
+    def portfolio(self, table=None, file="portfolio.yaml", **settings):
+        """Write settings with a quick test and a small grid, and a price file if one is given."""
+        if table is not None:
+            table.to_csv(self.folder / "prices.csv")
+        quick = {"model": {"resamples": 0}, "grid": {"targets": 3, "exposures": 3}}
+        settings = {"prices": {"path": "prices.csv"}} | quick | settings
+        (self.folder / file).write_text(yaml.safe_dump(settings, sort_keys=False))
+        return file
+
+    def __call__(self, *arguments):
+        from flows.cli import execute
+
+        self._capsys.readouterr()
+        code = execute([str(argument) for argument in arguments])
+        return Outcome(code, *self._capsys.readouterr())
+
+    def done(self, *arguments):
+        outcome = self(*arguments)
+        assert outcome.code == 0, outcome.err
+        return outcome.out
+
+    def run(self, *arguments, command="run"):
+        """Run portfolio.yaml directly, and open what was stored."""
+        from storage import open_run
+
+        out = self.done(command, "portfolio.yaml", "--direct", *arguments)
+        store, run = (re.search(rf"^{key} +(.+)$", out, re.M)[1] for key in ("Store", "Run"))
+        return open_run(store, run)
+
+    def backfill(self, *arguments):
+        return self.run(*arguments, command="backfill")
+
+    def show(self, *arguments):
+        import pandas as pd  # not before the thread count is set
+
+        return pd.DataFrame(json.loads(self.done("show", *arguments, "--format", "json")))
+
+    def files(self):
+        return {path: path.read_bytes() for path in self.store.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("SKEWBL_STORE", raising=False)
+    log = logging.getLogger("skewbl")
+    for setting in ("handlers", "propagate", "level"):  # a command sets these
+        monkeypatch.setattr(log, setting, getattr(log, setting))
+    return Desk(tmp_path, capsys)
+
+
+class Processes:
+    """Programs of this environment, started for a test and ended after it."""
+
+    def __init__(self, folder):
+        self.folder, self._started = folder, []
+        self.env = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT", "SKEWBL"))}
+        self.env |= {"PREFECT_HOME": str(folder / "prefect-home"), "TZ": "UTC"}
+        self.env |= {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "PYTHONUNBUFFERED": "1"}
+
+    def start(self, program, *arguments, cwd=None, **env):
+        log = self.folder / f"{len(self._started)}-{program}.log"
+        with log.open("wb") as output:
+            process = psutil.Popen(
+                [Path(sys.executable).with_name(program), *map(str, arguments)],
+                cwd=cwd or self.folder,
+                env=self.env | env,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+        process.said = log.read_text
+        self._started.append(process)
+        return process
+
+    def finish(self, *arguments, code=0, **options):
+        process = self.start(*arguments, **options)
+        assert process.wait(400) == code, process.said()
+        return process.said()
+
+    def until(self, condition, seconds=300, pause=0.2):
+        """The condition's first true value."""
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            said = "\n".join(process.said()[-3000:] for process in self._started)
+            assert time.monotonic() < deadline, f"waited in vain:\n{said}"
+            time.sleep(pause)
+        return value
+
+    @staticmethod
+    def free_port():
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            return probe.getsockname()[1]
+
+    @staticmethod
+    def kill(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for member in [process, *process.children(recursive=True)]:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    member.kill()
+        process.wait(30)
+
+    def end(self):
+        for process in self._started:
+            self.kill(process)
+
+
+@pytest.fixture(scope="module")
+def processes(tmp_path_factory):
+    started = Processes(tmp_path_factory.mktemp("processes"))
+    yield started
+    started.end()
