@@ -45,7 +45,7 @@ def sn_fits(function: str, samples: list[np.ndarray]) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "samples"
         np.concatenate([np.r_[x.shape, x.T.ravel()] for x in samples]).tofile(path)
-        command = ["Rscript", Path(__file__).with_name("sn_fits.R"), function, path]
+        command = ["Rscript", str(Path(__file__).with_name("sn_fits.R")), function, str(path)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise UnavailableError("R's sn failed: " + " ".join(done.stderr.split()))
@@ -147,7 +147,7 @@ def rolling(returns: pd.DataFrame, estimator: str) -> tuple[float, float, float]
     before, after = np.array(loadings[:-1]), np.array(loadings[1:])
     # Skew that appears or vanishes counts as a turn; two symmetric fits in a row do not.
     turned = (np.vecdot(before, after) < np.cos(np.radians(37))) & (before != after).any(axis=1)
-    return max(shapes), turned.mean(), np.mean(leads)
+    return float(max(shapes)), turned.mean(), np.mean(leads)
 
 
 def stability(name: str, returns: pd.DataFrame) -> Iterator[Result]:
@@ -179,6 +179,8 @@ def everyday_costs(stocks: pd.DataFrame, sample: pd.DataFrame) -> Iterator[Resul
     yield Result(
         f"The test with early stopping, {len(tests)} rolling windows of skfolio's 20",
         f"{each:.2f} s a month, {np.mean([t.resamples for t in tests]):.0f} resamples on average",
+        "at most 0.15 s",
+        each <= 0.15,
     )
     wide = stocks.iloc[-WINDOW:]
     start = time.process_time()

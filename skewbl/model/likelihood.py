@@ -89,7 +89,8 @@ class Objective:
             rate = _RATE / (1 + _RATE * total)
             inward, bend = inward + 2 * _WEIGHT * rate, bend + 4 * _WEIGHT * rate**2
         gradient += n / q * eta - inward * theta
-        curvature += np.stack([2 * n / q**2 * eta, -bend * theta], 2) @ np.stack([eta, theta], 1)
+        both = np.concatenate([eta[:, None], theta[:, None]], axis=1)
+        curvature += (both.mT * np.concatenate([2 * n / q**2, -bend], axis=1)[:, None]) @ both
         diagonal = curvature.reshape(m, -1)[:, :: size + 1]
         diagonal += inward
         diagonal[:, :-1] -= n / q

@@ -4,6 +4,8 @@ Every start is made from the whitened returns alone, so the search is the same f
 for its resamples, and under any order or rescaling of the assets.
 """
 
+from typing import Any
+
 import numpy as np
 
 from skewbl.model.labels import Array
@@ -16,20 +18,16 @@ _SHARPNESS = np.geomspace(2, 12, 20).tolist()
 
 
 def search(objective: Objective, design: Array, enough: float = np.inf) -> Summit:
-    """The better of two ascents for each design, or the first if it reaches `enough`.
+    """The better of two ascents for each design. Each is left once it reaches `enough`.
 
     One starts mildly skewed along the third moment, where a finite maximum tends to lie. The other
     starts near the boundary, toward the best of many directions that were scouted cheaply.
     """
-    best = ascend(objective, design, start_along(_third_moment(design), 3.0), enough=enough)
-    short = np.flatnonzero(best.value < enough)
-    if short.size:
-        design = design[short]
-        other = ascend(objective, design, start_along(_thinnest_side(design), 15.0), enough=enough)
-        better = other.value > best.value[short]
-        for kept, found in zip(best, other, strict=True):
-            kept[short[better]] = found[better]
-    return best
+    starts = [start_along(_third_moment(design), 3.0), start_along(_thinnest_side(design), 15.0)]
+    found = ascend(objective, np.concatenate([design] * 2), np.concatenate(starts), enough=enough)
+    m = len(design)
+    better = np.arange(m) + m * (found.value[m:] > found.value[:m])
+    return Summit(found.theta[better], found.value[better], found.finished[better])
 
 
 def start_along(direction: Array, shape: float) -> Array:
@@ -52,7 +50,7 @@ def _thinnest_side(design: Array) -> Array:
     set out from the third moment and the farthest months, and descend log Σᵢ exp(−κ·v′zᵢ), which
     nears that maximum as κ is raised. Single precision is enough for choosing a start.
     """
-    z = design[:, :-1].astype(np.float32)
+    z: Any = design[:, :-1].astype(np.float32)
     farthest = np.argsort(-np.vecdot(z.mT, z.mT), axis=1, kind="stable")[:, :SCOUTS]
     v = np.take_along_axis(z.mT, farthest[:, :, None], axis=1)
     v[:, -1] = _third_moment(design)

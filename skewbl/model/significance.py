@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from math import isnan, nan
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
-from skewbl.errors import InputError
+from skewbl.model.arguments import whole
 from skewbl.model.fit import Fit, fit_normal, fit_skew_normal
 from skewbl.model.labels import Array
 from skewbl.model.likelihood import Objective, whiten
@@ -20,8 +19,8 @@ _LEVEL = 0.05
 _MIN_MONTHS = 12
 # Early stopping ends at this many resamples as skewed as the sample; p is then known to a third.
 _HITS = 10
-# Numbers in one batch of resamples: 4 MB, of which the search holds a few copies.
-_BATCH = 500_000
+# Numbers in one batch of resamples: 2 MB, of which the search holds a few copies.
+_BATCH = 250_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +45,12 @@ class LikelihoodRatioTest:
     def __repr__(self) -> str:
         if self.fit is None:
             return self.verdict
+        resampled = "not run" if isnan(self.p_resampled) else f"{self.p_resampled:.3f}"
         return (
             f"Likelihood-ratio test of skew: statistic {self.statistic:.2f}, {self.df} df\n"
             f"log-likelihood  normal {self.loglik_normal:.2f}, "
             f"skew-normal {self.loglik_skew:.2f} ({self.status})\n"
-            f"p-value         resampled {self.p_resampled:.3f}, "
+            f"p-value         resampled {resampled}, "
             f"χ² {self.p_chi2:.2g} (rejects far too often)\n{self.verdict}"
         )
 
@@ -62,9 +62,7 @@ def likelihood_ratio_test(
 
     `early_stop` ends the resampling once p is plainly large (Besag and Clifford, 1991).
     """
-    for what, value in (("resamples", resamples), ("seed", seed)):
-        if not isinstance(value, Integral) or value < 0:
-            raise InputError(f"{what} must be a whole number, 0 or more, not {value!r}.")
+    resamples, seed = whole(resamples, "resamples"), whole(seed, "seed")
     window = checked_window(returns, least=0)
     n, k = window.values.shape
     if n < (needed := max(2 * k, _MIN_MONTHS)):
@@ -79,7 +77,16 @@ def likelihood_ratio_test(
         p, done = _resample(values, gain, resamples, seed, early_stop)
     p_chi2 = float(chdtrc(k, 2 * gain))
     return LikelihoodRatioTest(
-        normal, fit.loglik, 2 * gain, k, p_chi2, p, fit.status, done, _verdict(p, done), fit
+        normal,
+        fit.loglik,
+        2 * gain,
+        k,
+        p_chi2,
+        p,
+        fit.status,
+        done,
+        _verdict(p, done, resamples),
+        fit,
     )
 
 
@@ -94,7 +101,7 @@ def _resample(
     most = max(1, _BATCH // (len(white) * max(white.shape[1], SCOUTS)))
     hits = done = 0
     while done < resamples:
-        size = min(most, resamples - done, max(done, 2 * _HITS) if early_stop else most)
+        size = min(most, resamples - done, _next_batch(hits, done) if early_stop else most)
         signs = np.where(rng.random((size, len(white), 1)) < 0.5, -1.0, 1.0)
         gains = np.maximum(search(Objective(), whiten(signs * white)[0], observed).value, 0)
         for hit in gains >= observed:
@@ -104,12 +111,18 @@ def _resample(
     return (1 + hits) / (1 + done), done
 
 
-def _verdict(p: float, resamples: int) -> str:
+def _next_batch(hits: int, done: int) -> int:
+    """About as many resamples as the missing hits will take: those past the last are wasted."""
+    expected = (_HITS - hits) * (done + 3) // (hits + 2)
+    return min(expected + 2, done + 2 * _HITS)
+
+
+def _verdict(p: float, done: int, asked: int) -> str:
     if isnan(p):
         return "No verdict on skew: the resampled test was not run, and the χ² one is unreliable."
-    figures = f"(p = {p:.3f} from {resamples} resamples)"
+    figures = f"(p = {p:.3f} from {done} resamples)"
     if p <= _LEVEL:
         return f"The returns are skewed: symmetric ones seldom look like this {figures}."
-    if p * (resamples + 1) < 1.5:
+    if 1 / (asked + 1) > _LEVEL:
         return f"No verdict on skew: too few resamples to reach the 5% level {figures}."
     return f"No evidence of skew: symmetric returns can look like this by chance {figures}."
