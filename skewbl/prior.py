@@ -10,11 +10,12 @@ from skfolio.prior import BasePrior, ReturnDistribution
 from sklearn.utils.validation import validate_data
 
 from skewbl.errors import InputError
+from skewbl.model.arguments import positive, rate, whole
 from skewbl.model.covariance import estimate_covariance
 from skewbl.model.fit import fit_skew_normal
+from skewbl.model.labels import numbers
 from skewbl.model.posterior import Posterior, black_litterman
 from skewbl.model.views import View, as_views
-from skewbl.units import monthly_rate
 
 # Periods a year, by the fewest and the most days between two dates. Holidays move a period's end.
 _CALENDARS = {252: (1, 4), 52: (5, 9), 12: (26, 35), 4: (85, 97), 1: (360, 371)}
@@ -78,20 +79,20 @@ class SkewBlackLitterman(BasePrior):
         validate_data(self, X, skip_check_array=True)
         if fit_params:
             raise InputError(f"SkewBlackLitterman cannot use {', '.join(fit_params)}.")
-        if self.n_scenarios < 2:
-            raise InputError(f"n_scenarios must be 2 or more, not {self.n_scenarios}.")
+        count = whole(self.n_scenarios, "n_scenarios", 2)
         given = self.periods_per_year
-        self.periods_per_year_ = _periods_per_year(X) if given is None else given
-        if not 0 < self.periods_per_year_ < np.inf:
-            raise InputError(f"periods_per_year must be a positive number, not {given}.")
+        self.periods_per_year_ = (
+            _periods_per_year(X) if given is None else positive(given, "periods_per_year")
+        )
+        values = numbers(X, "the returns")
+        if values.size and ((lowest := values.min()) < -1 or lowest > 0):
+            raise InputError(
+                f"The lowest return is {lowest:g}, so these are not simple returns in decimals. "
+                "For prices, use skfolio's prices_to_returns."
+            )
         self.fit_ = fit_skew_normal(
             X, self.estimator, market_weights=self.market_weights, anchor=self.anchor
         )
-        if np.min(X) < -1 or np.min(X) > 0:
-            raise InputError(
-                f"The lowest return is {np.min(X):g}, so these are not simple returns in decimals. "
-                "For prices, use skfolio's prices_to_returns."
-            )
 
         months = 12 / self.periods_per_year_
         monthly_cov = estimate_covariance(X, self.covariance).matrix / months
@@ -102,7 +103,7 @@ class SkewBlackLitterman(BasePrior):
             warnings.warn(sentence, stacklevel=2)
 
         mean = np.asarray(self.predictive_.mean)
-        scenarios = np.asarray(self.predictive_.sample(self.n_scenarios, self.random_state))
+        scenarios = np.asarray(self.predictive_.sample(count, self.random_state))
         # The sampling error of the scenarios' mean would be as large as a view on daily returns.
         scenarios = scenarios - scenarios.mean(axis=0) + mean
         self.return_distribution_ = ReturnDistribution(
@@ -116,14 +117,13 @@ class SkewBlackLitterman(BasePrior):
         Σ and means grow with the period, so the variance τΣ of a mean grows with its square, and τ
         with the period itself. The posterior mean is then the monthly one times `months`.
         """
-        weights, rate = self.market_weights, self.risk_free
         return black_litterman(
             monthly_cov * months,
-            np.ones(len(monthly_cov)) if weights is None else weights,
+            self.market_weights,
             [_for_period(view, months) for view in as_views(self.views)],
             risk_aversion=self.risk_aversion,
-            tau=self.tau * months,
-            risk_free=(monthly_rate(rate) if isinstance(rate, str) else rate) * months,
+            tau=positive(self.tau, "tau") * months,
+            risk_free=rate(self.risk_free, "risk_free") * months,
         )
 
 

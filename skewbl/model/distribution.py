@@ -1,5 +1,6 @@
 """The hidden-truncation skew-normal distribution."""
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +10,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.special import log_ndtr, ndtri_exp
 
 from skewbl.errors import InputError
-from skewbl.model import labels
+from skewbl.model import arguments, labels
 from skewbl.model.labels import Array, Tickers, labelled
 from skewbl.model.matrices import cholesky, symmetric_root
 from skewbl.model.portfolio import PortfolioReturn, truncated_moments
@@ -44,11 +45,11 @@ class SkewNormal:
 
     def __init__(self, location: Any, scale: Any, shape: Any, shape0: float = 0.0) -> None:
         shape = self._place(location, scale, shape=shape)
-        stretch = float(np.sqrt(1 + shape @ shape))
+        stretch = math.hypot(1, *shape)
         vars(self).update(
             _shape=shape,
             _loading=symmetric_root(self._scale) @ shape / stretch,
-            _threshold=_finite(shape0, "shape0") / stretch,
+            _threshold=arguments.finite(shape0, "shape0") / stretch,
             _stretch=stretch,
         )
 
@@ -65,7 +66,7 @@ class SkewNormal:
             )
         vars(self).update(
             _loading=loading,
-            _threshold=_finite(threshold, "threshold"),
+            _threshold=arguments.finite(threshold, "threshold"),
             _stretch=(1 - reach) ** -0.5,
         )
         return self
@@ -84,7 +85,7 @@ class SkewNormal:
     def _place(self, location: Any, scale: Any, **skew: Any) -> Array:
         """Set the tickers, location and scale, and return the one skew vector in their order."""
         tickers = labels.common_tickers(location=location, scale=scale, **skew)
-        centre = labels.vector(location, tickers, tickers and len(tickers), "the location")
+        centre = labels.vector(location, tickers, len(tickers) if tickers else None, "the location")
         matrix = labels.symmetric_matrix(scale, tickers, len(centre), "the scale")
         root = cholesky(matrix, tickers, "the scale")
         vars(self).update(_tickers=tickers, _location=centre, _scale=matrix, _root=root)
@@ -171,7 +172,7 @@ class SkewNormal:
 
     def sample(self, n: int, rng: np.random.Generator | int | None = None) -> Any:
         """n draws, one a row. A seed gives a ticker the same draws in any order of the tickers."""
-        rng = np.random.default_rng(rng)
+        n, rng = arguments.whole(n, "The number of draws"), np.random.default_rng(rng)
         order = np.arange(len(self._location))
         if self._tickers is not None:
             order = np.argsort([str(ticker) for ticker in self._tickers], kind="stable")
@@ -187,6 +188,11 @@ class SkewNormal:
     def affine(self, matrix: Any, offset: Any = None) -> "SkewNormal":
         """The law of AR + c, for A of full row rank. A DataFrame's index names the new assets."""
         a = np.atleast_2d(self._rows(matrix, "the matrix"))
+        if np.linalg.matrix_rank(a) < len(a):
+            raise InputError(
+                "The matrix's rows are linearly dependent, so AR has no density: drop the rows "
+                "that follow from the others."
+            )
         names = None
         if isinstance(matrix, pd.DataFrame):
             names = labels.unique(matrix.index, "the matrix's rows")
@@ -207,6 +213,10 @@ class SkewNormal:
         )
 
     def _rows(self, value: Any, what: str) -> Array:
+        if len(self._location) == 1 and isinstance(value, list | tuple | np.ndarray):
+            # For one asset, a flat list can only be several points.
+            value = labels.numbers(value, what)
+            value = value[:, None] if value.ndim == 1 and len(value) > 1 else value
         return labels.rows(value, self._tickers, len(self._location), what)
 
     def __repr__(self) -> str:
@@ -217,12 +227,8 @@ class SkewNormal:
             "skew_loading": self.skew_loading,
         }
         table = pd.DataFrame(columns).to_string(float_format="{:.4f}".format, max_rows=30)
-        size = np.sqrt(self._stretch**2 - 1)
+        size = math.hypot(*self._shape)
         return f"SkewNormal, |λ| = {size:.4g}, λ₀ = {self.shape0:.4g}\n{table}"
-
-
-def _finite(value: float, what: str) -> float:
-    return float(labels.vector(value, None, 1, what)[0])
 
 
 def _by_row(values: Any, source: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skewbl.errors import InputError, SkewblError, suggestion
+from skewbl.model.arguments import within
 from skewbl.model.distribution import SkewNormal
 from skewbl.model.labels import Array, labelled, market_shares
 from skewbl.model.likelihood import Objective, whiten
@@ -21,7 +22,7 @@ _NOTES = {
     "symmetric": ("No skewed fit beats the normal one, so the fit has no skew.",),
     "boundary": (
         f"The likelihood still rises at the cap |λ| = {SHAPE_CAP:,.0f}, so this shape is not an "
-        "estimate: it rules out returns just past those seen. Allocate with the anchored estimator.",
+        "estimate: it rules out returns just past those seen. Allocate with `anchored`.",
     ),
 }
 
@@ -72,18 +73,16 @@ def fit_skew_normal(
     if estimator not in ESTIMATORS:
         hint = suggestion(estimator, ESTIMATORS)
         raise InputError(f"The estimator is anchored, market or mle, not {estimator!r}.{hint}")
-    if anchor is not None and not anchor >= 0:
-        raise InputError(f"The anchor must be 0 or more, not {anchor}.")
+    if anchor not in (None, np.inf) and not within(anchor, 0):
+        raise InputError(f"The anchor must be a number, 0 or more, not {anchor!r}.")
     window = checked_window(returns)
     k = window.values.shape[1]
-    weights = market_shares(
-        np.ones(k) if market_weights is None else market_weights, window.tickers, k
-    )
+    weights = market_shares(market_weights, window.tickers, k)
     cov, notes = _covariance(window)
     pull = float(k if anchor is None else anchor)
     if window.is_wide and estimator != "market":
         notes += (f"For the same reason the market estimator stands in for {estimator}.",)
-    # Past 1e8 the anchored fit is the market's to eight digits, and its curvature is ill-conditioned.
+    # Past 1e8 the anchored fit is as good as the market's, and its curvature is ill-conditioned.
     if window.is_wide or (estimator == "anchored" and pull > 1e8):
         estimator = "market"
 
@@ -105,7 +104,7 @@ def fit_skew_normal(
     status = _status(summit, estimator)
     theta = summit.theta[:1] * (status != "symmetric")
     eta, c = theta[0, :-1], theta[0, -1]
-    distribution = _distribution(window, cov, direction, eta @ eta, c)
+    distribution = _distribution(window, cov, direction, float(eta @ eta), c)
     loglik = float(distribution.logpdf(window.values).sum())
     penalised = loglik - float(objective.penalty(theta)[0])
     return Fit(distribution, loglik, penalised, status, estimator, notes + _NOTES[status])

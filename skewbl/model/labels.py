@@ -60,7 +60,17 @@ def positions(labels: Iterable[Hashable], tickers: Tickers, what: str) -> list[i
 
 def numbers(value: Any, what: str) -> Array:
     """A float copy of `value`."""
+    if isinstance(value, pd.DataFrame) and value.dtypes.ne(float).any():
+        columns = [
+            numbers(column, f"the column {name} of {what}") for name, column in value.items()
+        ]
+        return np.column_stack(columns)
+    # NumPy would turn dates into counts of seconds without a word.
+    if isinstance(value, pd.Series) and value.dtype.kind in "mM":
+        raise InputError(f"There must be only numbers in {what}: dates belong in the index.")
     try:
+        if isinstance(value, pd.Series):
+            value = value.to_numpy(dtype=float, na_value=np.nan)
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"There must be only numbers in {what}: {error}.") from None
@@ -86,6 +96,8 @@ def rows(value: Any, tickers: Tickers, size: int | None, what: str) -> Array:
 
 def vector(value: Any, tickers: Tickers, size: int | None, what: str) -> Array:
     """One finite number for each asset, in the order of `tickers`."""
+    if isinstance(value, pd.DataFrame):
+        raise InputError(f"Expected one value an asset in {what}: pass a Series, not a DataFrame.")
     array = rows(value, tickers, size, what)
     if array.ndim != 1:
         raise InputError(f"Expected one value an asset in {what}, not shape {array.shape}.")
@@ -94,6 +106,8 @@ def vector(value: Any, tickers: Tickers, size: int | None, what: str) -> Array:
 
 def symmetric_matrix(value: Any, tickers: Tickers, size: int | None, what: str) -> Array:
     """A finite symmetric matrix, both axes in the order of `tickers`."""
+    if isinstance(value, pd.DataFrame) and value.shape[0] != value.shape[1]:
+        raise InputError(f"Expected a square matrix for {what}, not shape {value.shape}.")
     array = np.atleast_2d(rows(value, tickers, size, what))
     if isinstance(value, pd.DataFrame):
         array = array[positions(value.index, tickers, what)]
@@ -106,7 +120,9 @@ def symmetric_matrix(value: Any, tickers: Tickers, size: int | None, what: str) 
 
 
 def market_shares(weights: Any, tickers: Tickers, size: int) -> Array:
-    """Capitalisations or weights, scaled to sum to one."""
+    """Capitalisations or weights, scaled to sum to one. None and "equal" mean equal weights."""
+    if weights is None or (isinstance(weights, str) and weights == "equal"):
+        weights = np.ones(size)
     caps = vector(weights, tickers, size, "the market weights")
     if (caps < 0).any():
         raise InputError(f"The market weight of {named(caps < 0, tickers)} is negative.")

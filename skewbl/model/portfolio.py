@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 from skewbl.errors import InputError
+from skewbl.model.arguments import finite
 from skewbl.model.risk import cosine, standard_quantile, tail_probability
 
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
@@ -18,7 +19,7 @@ def truncated_moments(t: float) -> tuple[float, float, float]:
     return h, h * (h + t), h * ((h + t) * (2 * h + t) - 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PortfolioReturn:
     """The law of w′R: location w′ξ, scale ω = √(w′Ωw), skew exposure N = w′b and threshold t."""
 
@@ -74,10 +75,17 @@ class PortfolioReturn:
 
     def certainty_equivalent(self, gamma: float) -> float:
         """The sure return that is worth as much under the utility −exp(−γR)."""
-        if gamma == 0:
+        if finite(gamma, "The risk aversion") == 0:
             return self.mean
         tilt = log_ndtr(self.threshold - gamma * self.exposure) - log_ndtr(self.threshold)
         return float(self.location - gamma * self.scale**2 / 2 - tilt / gamma)
+
+    def __repr__(self) -> str:
+        return (
+            f"Portfolio return: mean {self.mean:.2%}, volatility {self.volatility:.2%}, "
+            f"skewness {self.skewness:.2f}, 95% VaR {self.value_at_risk():.2%}, "
+            f"95% CVaR {self.cvar():.2%}"
+        )
 
     def _density(self, z: Any) -> Any:
         t, delta = self.threshold, self._delta

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 
 from skewbl.errors import InputError, suggestion
-from skewbl.model import labels
+from skewbl.model import arguments, labels
 from skewbl.model.distribution import SkewNormal
 from skewbl.model.labels import Array, Tickers, labelled
 from skewbl.model.matrices import cholesky, symmetric_root
@@ -27,21 +27,20 @@ def black_litterman(
     *,
     risk_aversion: float = 2.5,
     tau: float = 0.025,
-    risk_free: float = 0.0,
+    risk_free: float | str = 0.0,
 ) -> "Posterior":
     """Update the prior N(π, τΣ) of the mean, π = r + γΣw, by the views.
 
-    Everything is in monthly decimals. `market_weights` are weights or capitalisations. A view is a
-    `View` or a mapping such as {"long": "AAPL", "return": "1.5%/month"}; with plain arrays for
-    `cov` and `market_weights`, it names assets by their position.
+    Numbers are monthly decimals; a rate may also be text, such as "3%/year". `market_weights` are
+    weights, capitalisations or "equal". A view is a `View`, a mapping such as {"long": "AAPL",
+    "return": "1.5%/month"}, or a row of a DataFrame with such columns. With plain arrays for `cov`
+    and `market_weights`, it names assets by their position.
     """
-    for what, value in (("risk_aversion", risk_aversion), ("tau", tau)):
-        if not 0 < value < np.inf:
-            raise InputError(f"{what} must be a positive number, not {value}.")
-    if not np.isfinite(risk_free):
-        raise InputError(f"risk_free must be a monthly decimal, not {risk_free}.")
+    risk_aversion = arguments.positive(risk_aversion, "risk_aversion")
+    tau, risk_free = arguments.positive(tau, "tau"), arguments.rate(risk_free, "risk_free")
     tickers = labels.common_tickers(cov=cov, market_weights=market_weights)
-    sigma = labels.symmetric_matrix(cov, tickers, tickers and len(tickers), "the covariance")
+    size = len(tickers) if tickers else None
+    sigma = labels.symmetric_matrix(cov, tickers, size, "the covariance")
     root = cholesky(sigma, tickers, "the covariance")
     weights = labels.market_shares(market_weights, tickers, len(sigma))
     implied = risk_free + risk_aversion * sigma @ weights

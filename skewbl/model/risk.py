@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri, owens_t
 
 from skewbl.errors import InputError
+from skewbl.model.arguments import within
 from skewbl.model.labels import Array
 
 HALF_NORMAL_MEAN = float(np.sqrt(2 / np.pi))
@@ -59,8 +60,8 @@ def risk_figures(location: Any, scale: Any, exposure: Any, level: float = 0.95) 
 
 def tail_probability(level: float) -> float:
     """1 − level. A level under a half is refused: it is a tail probability given by mistake."""
-    if not 0.5 <= level < 1:
-        raise InputError(f"A risk level lies from 0.5 up to 1, such as 0.95; {level} does not.")
+    if not within(level, 0.5) or level >= 1:
+        raise InputError(f"A risk level lies from 0.5 up to 1, such as 0.95; {level!r} does not.")
     return 1 - float(level)
 
 

@@ -1,19 +1,20 @@
 """An investor's views, and the rows of P·m = v that they stand for."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skewbl.errors import InputError, listing, suggestion
+from skewbl.model.arguments import within
 from skewbl.model.labels import Array, unique
 from skewbl.units import monthly_rate, share
 
 _KEYS = ("long", "short", "return", "stdev", "confidence", "name")
+_PARSERS = {"expected_return": monthly_rate, "stdev": monthly_rate, "confidence": share}
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class View:
 
     A side is a ticker, a sequence of tickers (weighted by the market weights) or a mapping of
     tickers to positive weights (scaled to sum to one). The doubt is a `stdev`, or a `confidence`
-    from 0 (no effect) to 1 (certain); with neither, the view is as sure as the prior.
+    from 0 (no effect) to 1 (certain); with neither, the view is as sure as the prior. Figures may
+    be text as in the settings: "18%/year", "60%".
     """
 
     long: Any
@@ -37,13 +39,16 @@ class View:
             raise InputError("A view needs a long side: a ticker, or several.")
         object.__setattr__(self, "long", _side(self.long))
         object.__setattr__(self, "short", None if self.short is None else _side(self.short))
-        if not _within(self.expected_return, -math.inf, math.inf):
+        for field, parse in _PARSERS.items():
+            if isinstance(text := getattr(self, field), str):
+                object.__setattr__(self, field, parse(text))
+        if not within(self.expected_return):
             self._refuse(f"its return must be a monthly decimal, not {self.expected_return!r}")
         if self.stdev is not None and self.confidence is not None:
             self._refuse("give a stdev or a confidence, not both")
-        if self.stdev is not None and not _within(self.stdev, 0, math.inf):
+        if self.stdev is not None and not within(self.stdev, 0):
             self._refuse(f"its stdev must be a monthly decimal, 0 or more, not {self.stdev!r}")
-        if self.confidence is not None and not _within(self.confidence, 0, 1):
+        if self.confidence is not None and not within(self.confidence, 0, 1):
             self._refuse(f"its confidence must lie from 0 to 1 (100%), not {self.confidence!r}")
 
     def _refuse(self, reason: str) -> None:
@@ -90,10 +95,12 @@ class View:
 
 
 def as_views(views: Any) -> tuple[View, ...]:
-    """Views from `View`s, or from mappings with the keys and units of the settings."""
+    """Views from `View`s, or from mappings or a table with the keys and units of the settings."""
     if views is None:
         return ()
-    if isinstance(views, View | Mapping | str):
+    if isinstance(views, pd.DataFrame):
+        views = [row.dropna().to_dict() for _, row in views.astype(object).iterrows()]
+    elif isinstance(views, Mapping | str) or not isinstance(views, Iterable):
         views = [views]
     return tuple(view if isinstance(view, View) else _from_mapping(view) for view in views)
 
@@ -106,20 +113,16 @@ def _from_mapping(fields: Any) -> View:
         if key in ("from", "until"):
             raise InputError(f"There is no date here to hold a view's {key!r} to: leave it out.")
         if key not in _KEYS:
-            raise InputError(f"A view has no field {key!r}.{suggestion(key, _KEYS)}")
+            hint = suggestion(key, _KEYS) or f" Write it as {example}."
+            raise InputError(f"A view has no field {key!r}.{hint}")
     if "long" not in fields or "return" not in fields:
         raise InputError(f"The view {dict(fields)} needs a long and a return, as in {example}.")
-
-    def number(key: str, parse: Callable[[object], float]) -> Any:
-        value = fields.get(key)
-        return parse(value) if isinstance(value, str) else value
-
     return View(
         long=fields["long"],
-        expected_return=number("return", monthly_rate),
+        expected_return=fields["return"],
         short=fields.get("short"),
-        stdev=number("stdev", monthly_rate),
-        confidence=number("confidence", share),
+        stdev=fields.get("stdev"),
+        confidence=fields.get("confidence"),
         name=fields.get("name"),
     )
 
@@ -135,14 +138,9 @@ def _side(side: Any) -> Any:
     if not weighted:
         return members
     weights = {t: share(w) if isinstance(w, str) else w for t, w in dict(side).items()}
-    if not all(_within(w, 0, math.inf) for w in weights.values()) or not any(weights.values()):
+    if not all(within(w, 0) for w in weights.values()) or not any(weights.values()):
         raise InputError(
             f"The weights on one side of a view must be positive, and {weights} are not. "
             "Put what is sold on the short side."
         )
     return weights
-
-
-def _within(value: Any, low: float, high: float) -> bool:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    return is_number and math.isfinite(value) and low <= value <= high

@@ -67,6 +67,13 @@ def checked_window(returns: Any, *, young: bool = False, least: int = MIN_MONTHS
             f"Too few returns for {named(short, tickers)}: {months.min()}, and at least {least} "
             "are needed. Lengthen the window or drop the stock."
         )
+    # No stock gains in every month, and by 50% in the typical one.
+    levels = ~(values <= 0).any(axis=0) & ((values > 0.5).sum(axis=0) > months / 2)
+    if levels.any() and months.min() >= MIN_MONTHS:
+        raise InputError(
+            f"The values of {named(levels, tickers)} look like prices, not returns. "
+            "Pass np.log(prices).diff().iloc[1:]."
+        )
     window = Window(values[len(values) - months.max() :], tickers)
     if months.max() >= MIN_MONTHS:
         for length in np.unique(months):
