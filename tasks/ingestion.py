@@ -56,7 +56,8 @@ def ingest(
         inputs["risk_free"] = series.rename("rate").rename_axis("date").reset_index()
     inputs = {name: table[table["date"] <= pd.Timestamp(month)] for name, table in inputs.items()}
     if settings.trading.holdings:
-        holdings = read_holdings(Path(settings.trading.holdings), settings.files.conventions)
+        path = Path(settings.trading.holdings)
+        holdings = read_holdings(path, settings.files.conventions, tickers)
         inputs["holdings"] = holdings.sort_values("ticker")
     warnings = [*observed.warnings, *(notices if month == latest else [])]
     return run.record("prices", Result(inputs, observed.notes, warnings))
@@ -119,7 +120,7 @@ def _caps(
 ) -> pd.DataFrame:
     given, tickers = settings.market.weights, source["ticker"].unique().tolist()
     if isinstance(given, str) and given != "yahoo":
-        caps = read_caps(Path(given), settings.files.conventions)
+        caps = read_caps(Path(given), settings.files.conventions, tickers)
         if not caps["ticker"].isin(tickers).any():
             stranger = caps["ticker"].iloc[0]
             raise InputError(

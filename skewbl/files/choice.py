@@ -7,7 +7,7 @@ from skewbl.errors import listing, suggestion
 from skewbl.files.layout import Column
 from skewbl.files.marks import split_unit
 from skewbl.files.sheet import Origin
-from skewbl.files.vocabulary import FIELDS, key, role
+from skewbl.files.vocabulary import FIELDS, hints_at_adjustment, key, role
 
 CLOSES = ("close", "last")
 
@@ -56,6 +56,12 @@ def choose(origin: Origin, fields: Sequence[Column], roles: Sequence[str], what:
             f"{listing(names)}.{suggestion(named, names)}"
         )
     if column := best(origin, fields, roles):
+        passed_over = "adjusted" in roles and role(column.field) != "adjusted"
+        if passed_over and (hinted := list(filter(hints_at_adjustment, names))):
+            raise origin.error(
+                f"{hinted[0]!r} may hold the adjusted prices, in place of {column.field!r}: "
+                "name the right one in prices.column."
+            )
         return column
     if len(fields) == 1 and role(names[0]) not in FIELDS:
         return fields[0]

@@ -28,11 +28,14 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro listopad listopada",
     "december dezember decembre diciembre dicembre dezembro desember grudzien grudnia",
 )
+_WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch
+    donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes
+    martes miercoles jueves viernes sabado domingo lunedi martedi mercoledi giovedi venerdi sabato
+    domenica maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"""
 _CLOCK = re.compile(
-    r"(?:t|,? )(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?"
-    r"(z|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|[a-z]{3,4})?$"
+    r"(?:t|,? )(\d\d?)(?::|\.(?=\d\d\.\d\d$))(\d\d)(?:[:.]\d\d(?:[.,]\d+)?)? ?([ap]m)? ?"
+    r"(z|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|[a-z]{2,4}|[a-z]+/[a-z_]+)?(?: \([\w ]+\))?$"
 )
-_WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]? ")
 _UTC = re.compile(r"z|utc|gmt|(?:utc|gmt)?[+-]00(?::?00)?")
 _ORDER_NOTES = {"dmy": "day first", "mdy": "month first"}
 _EPOCH = dt.date(1970, 1, 1).toordinal()
@@ -57,7 +60,7 @@ def is_numeric_date(text: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def reading(text: str) -> Reading | None:
     """What a cell could mean as a date, or None. A month alone means its last day."""
-    if not 5 <= len(text) <= 50:
+    if not 5 <= len(text) <= 70:
         return None
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
     minute = 0
@@ -65,10 +68,17 @@ def reading(text: str) -> Reading | None:
         text = text[: clock.start()]
         if not clock[3] and _UTC.fullmatch(clock[4] or "z"):
             minute = 60 * int(clock[1]) + int(clock[2])
-    found = _number(text) if is_numeric_date(text) else _spelt(_WEEKDAY.sub("", text))
+    found = _number(text) if is_numeric_date(text) else _spelt(text) or _after_weekday(text)
     if found is None or found.dmy == found.mdy == _NO_DAY:
         return None
     return found._replace(utc_minute=minute) if minute else found
+
+
+def _after_weekday(text: str) -> Reading | None:
+    match = re.fullmatch(r"([^\W\d]{2,})[.,]{0,2} (.{8,})", text)
+    if match and any(name.startswith(key(match[1])) for name in _WEEKDAYS.split()):
+        return _spelt(match[2])
+    return None
 
 
 def _day(year: str, month: str | int, day: str | None = None) -> int:
@@ -90,8 +100,8 @@ def _number(text: str) -> Reading | None:
         day, minute = _day(whole[:4], whole[4:6], whole[6:] or None), 0
     elif 10_000 <= number < 80_000:  # a spreadsheet's count of days since 1899-12-30
         day, minute = int(number) - 25_569, 0
-    elif whole.isdigit() and len(whole) in (9, 10, 12, 13):  # Unix seconds or milliseconds
-        day, minute = divmod(int(whole) // (60 if len(whole) < 12 else 60_000), 24 * 60)
+    elif whole.isdigit() and len(whole) in (9, 10, 12, 13, 18, 19):  # Unix s, ms or ns
+        day, minute = divmod(int(whole) // (60 * 1000 ** (len(whole) // 3 - 3)), 24 * 60)
     else:
         return None
     return Reading(day, day, utc_minute=minute)

@@ -49,10 +49,15 @@ def find_extent(sheet: Sheet) -> Extent | None:
             if fitted is None:
                 break
             header.insert(0, fitted)
-        elif header:
+        elif header and not _needs_rows_above(header[0], date):
             break
         top -= 1
     return Extent(date, start, width, sheet.head[:top], header, sample)
+
+
+def _needs_rows_above(row: Row, date: int) -> bool:
+    """Whether a header row is a lower level of pandas' column names, or only names the index."""
+    return role(row[date]) in ("ticker", "price") or not any(row[:date] + row[date + 1 :])
 
 
 def _date_column(head: list[Row]) -> int | None:
@@ -63,7 +68,8 @@ def _date_column(head: list[Row]) -> int | None:
     for row in head:
         for c in (c for c in range(len(row)) if c < 50 or c == len(row) - 1):
             if is_numeric_date(row[c]):
-                numeric[c] += bool((c in named or (c == 0 and not labelled)) and reading(row[c]))
+                leads = c == 0 and (not labelled or len(row[c]) == 8)  # no ticker has 8 digits
+                numeric[c] += bool((c in named or leads) and reading(row[c]))
             elif len(row) > 1 and (c in named or c == 0 or not is_number(row[c])):
                 spelt[c] += bool(reading(row[c]))
     counts = spelt + numeric
@@ -122,7 +128,7 @@ def dated_rows(sheet: Sheet, extent: Extent, body: Body) -> Body:
         if _opens_another_table(extent, strays[at : at + 6], line > last):
             origin.notes.append(f"further tables from {origin.row_word} {line} on left out")
             return body.where(dated & (body.lines < line))
-        if row in extent.header:
+        if row in extent.header or _is_event(row):
             continue
         if line > last and _is_footer(row, extent, body):
             origin.notes.append(f"footer from {origin.row_word} {last + 1} on left out")
@@ -150,6 +156,11 @@ def _opens_another_table(extent: Extent, strays: list[tuple[int, Row]], after_la
     compact = not extent.header[-1][extent.date] and extent.sample[0][extent.date].isdigit()
     titled = rows[0] not in extent.header and bool(repeats) and repeats[0] - strays[0][0] < 5
     return compact and titled
+
+
+def _is_event(row: Row) -> bool:
+    """Whether a row is a dividend or a split, as Yahoo's page lists them among the prices."""
+    return len(row) == 2 and bool(re.fullmatch(r"[\d.,:/]+ (?:Dividend|Stock Splits?)", row[1]))
 
 
 def _is_footer(row: Row, extent: Extent, body: Body) -> bool:

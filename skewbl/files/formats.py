@@ -45,7 +45,7 @@ def open_sheet(origin: Origin) -> Sheet:
 
 
 def _open_workbook(origin: Origin) -> Sheet:
-    origin.row_word = "row"
+    origin.row_word, origin.workbook = "row", True
     try:
         if zipfile.is_zipfile(origin.path):
             with zipfile.ZipFile(origin.path) as archive:

@@ -5,16 +5,12 @@ from dataclasses import dataclass
 
 from skewbl.files.extent import Extent
 from skewbl.files.marks import Unit, split_unit, unit_of
+from skewbl.files.naming import stated
 from skewbl.files.numbers import is_number
 from skewbl.files.sheet import Origin, Row
 from skewbl.files.vocabulary import FIELDS, IDENTIFIERS, is_symbol, key, role
 
 _PRICES = ("adjusted", "close", "last", "price", "return", "log_return", "cap", "weight")
-_FILE_NOISE = re.compile(
-    r"(?:[ _-](?:stock price history|historical[ _]?(?:data|prices)|historische daten))?"
-    r"(?: \(\d+\))?$",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ def read_header(origin: Origin, extent: Extent, numeric: list[int]) -> Header:
         return len(known) / len(filled(row)), sum(not is_symbol(text) for text in known)
 
     rows = [row for row in extent.header if filled(row)] or extent.header[-1:]
-    units = [Unit(currency=_stated(extent, "currency"))] * extent.width
+    units = [Unit(currency=stated(extent, "currency"))] * extent.width
     if units[0].currency:
         units = [unit_of(units[0].currency) or Unit()] * extent.width
     for row in rows[::-1]:
@@ -72,8 +68,8 @@ def read_header(origin: Origin, extent: Extent, numeric: list[int]) -> Header:
         if row not in (tickers, fields) and not tickers and any(map(is_number, filled(row))):
             raise origin.error(f"the row with {filled(row)[0]!r} under the header has no date.")
     for row in filter(None, (labels, tickers, fields)):
-        stated = [split_unit(text)[1] for text in row]
-        units = [new if new != Unit() else old for old, new in zip(units, stated, strict=True)]
+        own = [split_unit(text)[1] for text in row]
+        units = [new if new != Unit() else old for old, new in zip(units, own, strict=True)]
     if tickers:
         tickers = [split_unit(text)[0] for text in tickers]
     return Header(labels, units, tickers, fields)
@@ -147,6 +143,10 @@ def split_names(names: dict[int, str], column: str | None) -> dict[int, tuple[st
         for last in (True, False)
     ]
     pairs = max(readings, key=worth)
+    # MSFT beside 'MSFT Volume': the bare name is the price.
+    beside = pairs and {ticker for ticker, _ in pairs.values()} <= set(names.values())
+    if beside and worth(pairs) == len(pairs):
+        return {c: (name, "") for c, name in names.items() if c not in pairs}
     if 2 * len(pairs) <= len(names) or (worth(pairs) == len(pairs) and not column):
         return {}
     # A name that did not split is another field of a ticker, or a ticker of its own.
@@ -155,22 +155,3 @@ def split_names(names: dict[int, str], column: str | None) -> dict[int, tuple[st
         if c not in pairs and not tickers & {*re.split(r"[ _:|]", name), name.rpartition(".")[0]}:
             pairs[c] = (name, "")
     return dict(sorted(pairs.items()))
-
-
-def _stated(extent: Extent, wanted: str) -> str | None:
-    """The value of a line such as 'Currency: USD' above the table."""
-    for row in extent.preamble + extent.header[:-1]:
-        parts = [part.strip() for text in row for part in text.split(":", 1) if part.strip()]
-        if len(parts) == 2 and role(parts[0]) == wanted:
-            return parts[1]
-    return None
-
-
-def file_ticker(origin: Origin, extent: Extent | None = None) -> str:
-    """The ticker of a file whose columns name none: from a line above them, or from its path."""
-    if extent and (stated := _stated(extent, "ticker")):
-        return stated
-    name, _, value = origin.path.parent.name.partition("=")
-    if value and role(name) in IDENTIFIERS:  # a partition of a Parquet data set
-        return value
-    return _FILE_NOISE.sub("", origin.path.stem, count=1) or origin.path.stem

@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 from skewbl.errors import listing
 from skewbl.files.dates import reading
 from skewbl.files.extent import Extent
-from skewbl.files.header import Header, file_ticker, read_header, split_names
+from skewbl.files.header import Header, read_header, split_names
 from skewbl.files.marks import Unit, split_unit
+from skewbl.files.naming import file_ticker
 from skewbl.files.numbers import MISSING, is_number
 from skewbl.files.sheet import Origin
 from skewbl.files.vocabulary import FIELDS, IDENTIFIERS, is_symbol, key, role
 
 _VALUES = {"adjusted", "close", "last", "price", "value", "return", "log_return", "cap", "weight"}
+_COUNTERS = {"#", "index", "level0", "row", "n", "no", "nr", "num", "obs", "id", "period", "week"}
+_COUNTERS |= {"year", "quarter", "month", "day", "weekday", "jahr", "monat", "annee", "mois"}
+_COUNTERS |= {"ano", "mes", "anno", "mese", "jaar", "maand"}
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,13 @@ class Layout:
     words: frozenset[int] = frozenset()  # columns that begin with text and no numbers
 
 
-def find_layout(origin: Origin, extent: Extent, asked: Collection[str] = ()) -> Layout:
-    """The table's layout. The tickers `asked` for, in lower case, settle names such as NAV."""
+def find_layout(
+    origin: Origin, extent: Extent, asked: Collection[str] = (), name: str | None = None
+) -> Layout:
+    """The table's layout. The tickers `asked` for, in lower case, settle names such as NAV.
+
+    `name` is the ticker of a table of fields, in place of the file's.
+    """
     cells = {
         c: [row[c] for row in extent.sample if row[c].lower() not in MISSING]
         for c in range(extent.width)
@@ -57,6 +66,8 @@ def find_layout(origin: Origin, extent: Extent, asked: Collection[str] = ()) -> 
                 "comma has split a number, put the numbers in quotes."
             )
         values.remove(c)
+    counters = [c for c in values if _counts(header.labels[c], cells[c])]
+    values = [c for c in values if c not in counters or header.labels[c].casefold() in asked]
     if not extent.header:
         values = [c for c in values if cells[c] and c not in words]
         if len(values) > 1:
@@ -68,21 +79,29 @@ def find_layout(origin: Origin, extent: Extent, asked: Collection[str] = ()) -> 
     if ticker is not None:
         kind, tickers = "long", dict.fromkeys(numeric)
     elif header.tickers and header.fields:
+        values = [c for c in values if c not in words or role(header.fields[c])]
         kind, tickers = "tickers by fields", {c: header.tickers[c] for c in values}
         fields = {c: header.fields[c] for c in values}
     elif pairs := split_names({c: fields[c] for c in numeric}, origin.conventions.column):
         kind, tickers = "tickers by fields", {c: pair[0] for c, pair in pairs.items()}
         fields = {c: pair[1] for c, pair in pairs.items()}
     elif not extent.header or _names_fields(origin, [fields[c] for c in numeric], asked):
-        kind, tickers = "one ticker", dict.fromkeys(numeric, file_ticker(origin, extent))
+        kind, tickers = "one ticker", dict.fromkeys(numeric, name or file_ticker(origin, extent))
     else:
         kind, tickers = "wide", {c: split_unit(fields[c])[0] for c in values}
         fields = dict.fromkeys(values, "")
     if kind in ("long", "one ticker"):
         dates = [c for c in dates if role(header.labels[c]) == "date"]
-    columns = [Column(c, name, fields[c], header.units[c]) for c, name in tickers.items()]
+    columns = [Column(c, own, fields[c], header.units[c]) for c, own in tickers.items()]
     layout = Layout(kind, columns, ticker, currency, tuple(dates))
     return replace(layout, words=frozenset(words)) if kind == "wide" else layout
+
+
+def _counts(label: str, texts: list[str]) -> bool:
+    """Whether a column numbers the rows, or is a part of the date. NO and DAY are tickers."""
+    word = key(label) or label
+    named = word in _COUNTERS and not (is_symbol(label) and len(label) < 5)
+    return named and bool(texts) and all(text.isdigit() for text in texts)
 
 
 def _repeats_the_date_name(header: Header, extent: Extent, column: int) -> bool:
@@ -103,6 +122,10 @@ def _ticker_column(
             coded = not any(is_number(text) and re.search(r"[.,]\d", text) for text in texts)
             if wanted == "ticker" or (coded and (has_field or c in words)):
                 return c
+    # Valeur, Wert and Valor mean a security as well as a value.
+    for c in sorted(words):
+        if role(header.labels[c]) == "value" and all(map(is_symbol, cells[c])):
+            return c
     # Under another name or none, tickers show by dates that repeat, or by standing alone.
     days = [row[extent.date] for row in extent.sample]
     for c in sorted(words):

@@ -26,8 +26,8 @@ _SCALES = {
     word: scale
     for words, scale in (
         ("k thousand thousands tsd", 1e3),
-        ("m mm mn mio million millions", 1e6),
-        ("b bn mrd billion billions", 1e9),
+        ("m mm mn mio mln million millions", 1e6),
+        ("b bn mrd md mds mld billion billions", 1e9),
         ("t tn trillion trillions", 1e12),
     )
     for word in words.split()
@@ -53,6 +53,8 @@ def unit_of(text: str) -> Unit | None:
     found: list[tuple[str, Any]] = []
     for token in re.findall(r"%|[A-Za-z]*\$|[€£¥]|[^\s%$€£¥/,()\[\]]+", text):
         word = token.lower().rstrip(".")
+        if token == "P":  # Datastream's (P) is a price, and not pence
+            return None
         if word in _SIGNS:
             found.append(("currency", token if token in MINOR_UNITS else _SIGNS[word]))
         elif word in _PERCENT:

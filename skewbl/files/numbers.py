@@ -29,7 +29,7 @@ _BARE = r"^(?:-?[\d.,]*\d(?:[eE][+-]?\d+)?)?$"
 _DRESSED = (
     r"^(?P<open>\(?)(?P<sign>[-+]?) ?(?P<before>[^\d.,()+\-]*?) ?(?P<minus>-?)"
     r"(?P<digits>(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[\d.,]*\d\.?)(?:[eE][+-]?\d+)?)"
-    r" ?(?P<after>[^\d()+\-]*)(?P<shut>\)?)$"
+    r" ?(?P<after>[^\d()+\-]*)(?P<shut>[)-]?)$"
 )
 _LOOKALIKES = {"[−–]": "-", "[\u00a0\u2009\u202f]": " ", "[’´]": "'"}
 
@@ -74,7 +74,8 @@ def parse_numbers(
     def refuse(wrong: np.ndarray, problem: str) -> InputError:
         at = int(np.argmax(wrong))
         line, name = place(at)
-        return origin.error(f"{written[at].as_py()[:60]!r} for {name} {problem}", line)
+        text = written[at].as_py()[:60].removesuffix("e0")  # which marks a typed cell
+        return origin.error(f"{text!r} for {name} {problem}", line)
 
     digits, marks, units = _undress(written)
     filled = pc.not_equal(digits, "").to_numpy()
@@ -148,7 +149,7 @@ def _split_off_units(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
             cells = pc.replace_substring_regex(cells, pattern, plain)
     parts = pc.extract_regex(cells, _DRESSED).flatten()
     opened, sign, before, minus, digits, after, shut = parts
-    # Accountants bracket a negative number; any two signs together make no number.
+    # Accountants bracket a negative number or put its sign last; two signs make no number.
     signs = pc.binary_join_element_wise(opened, shut, sign, minus, "")
     sign = pa.array(["", "", "-", "-"]).take(pc.index_in(signs, pa.array(["", "+", "-", "()"])))
     digits = pc.replace_substring(pc.replace_substring(digits, " ", ""), "'", "")

@@ -1,8 +1,9 @@
 """A dated table of any layout as one row per date and ticker."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -26,18 +27,28 @@ class Panel:
     tickers: list[str]
     codes: np.ndarray  # each cell's place in `tickers`
     numbers: Numbers
+    signed: np.ndarray  # the cells with a percent sign of their own
     offered: list[str]  # every ticker in the file, chosen or not
 
 
 def require_extent(sheet: Sheet) -> Extent:
-    if (extent := find_extent(sheet)) and extent.sample:
+    extent = find_extent(sheet)
+    if extent and (len(extent.sample) > 1 or (extent.sample and extent.header)):
         return extent
     if any(sum(not is_number(t) and bool(reading(t)) for t in row) > 2 for row in sheet.head[:20]):
         raise sheet.origin.error("the dates run across a row: put them down a column.")
+    if extent and extent.sample:
+        return extent
     filled = [i for i, row in enumerate(sheet.head) if any(row)]
     if len(filled) == 1:
         raise sheet.origin.error("there is a header and no rows of data.")
     at = filled[min(2, len(filled) - 1)]
+    if reading(re.split("[,;]", whole := sheet.head[at][0])[0]) and not reading(whole):
+        raise sheet.origin.error(
+            f"the whole row {whole[:60]!r} is one cell, as when a spreadsheet opens a CSV with "
+            "another separator. Use the file as it was downloaded, or split it into columns.",
+            sheet.lines[at],
+        )
     raise sheet.origin.error(
         f"no column holds dates, as in {' | '.join(sheet.head[at])[:60]!r}. Write dates as "
         "2024-01-31.",
@@ -102,8 +113,12 @@ def read_panel(
         lambda at: (int(lines[at % len(lines)]), tickers[codes[at]]),
         (text for row in extent.sample for c, text in enumerate(row) if c != extent.date),
     )
-    numbers = _with_stated_units(numbers, columns, layout, body)
-    return Panel(np.tile(days, len(columns)), tickers, codes, numbers, offered), columns
+    signed = numbers.marked(lambda unit: unit.percent)
+    stated = list(columns)
+    if origin.workbook and origin.conventions.percent is False:
+        stated = [replace(c, unit=replace(c.unit, percent=False)) for c in columns]
+    numbers = _with_stated_units(numbers, stated, layout, body)
+    return Panel(np.tile(days, len(columns)), tickers, codes, numbers, signed, offered), columns
 
 
 def _ticker_counter(origin: Origin, column: int | None) -> Callable[[Body], None] | None:

@@ -37,6 +37,15 @@ def as_decimals(panel: Panel, extent: Extent, origin: Origin) -> tuple[np.ndarra
                 bare, f"has no percent sign, and other cells have one: add it, or set {setting}."
             )
     in_percent = signed | bool(percent)
+    # A spreadsheet stores a cell shown as 3% as 0.03, and its format is not read.
+    typed = in_percent & ~panel.signed & np.isfinite(values) & (values != 0)
+    unsure = origin.workbook and origin.conventions.percent is None and typed.any()
+    if unsure and np.quantile(np.abs(values[typed]), 0.9) < 0.4:
+        raise numbers.refuse(
+            typed,
+            f"is under a heading in percent, and may be a cell formatted as one. Set {setting} "
+            "to false if 0.03 means 3% here, or to true if it means 0.03%.",
+        )
     origin.notes.append("in percent" if in_percent.any() else "as decimals")
     return np.where(in_percent, values / 100, values), bare & (percent is None)
 

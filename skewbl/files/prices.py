@@ -10,21 +10,23 @@ import numpy as np
 import pandas as pd
 
 from skewbl.errors import MAX_ASSETS, InputError, listing, suggestion
+from skewbl.files.blocks import side_by_side
 from skewbl.files.choice import CLOSES, best, by_ticker, choose, wanted_roles
 from skewbl.files.conventions import UNSET, Conventions
-from skewbl.files.extent import Extent
+from skewbl.files.extent import Extent, find_extent
 from skewbl.files.formats import open_sheet
-from skewbl.files.header import file_ticker
 from skewbl.files.layout import Column, Layout, find_layout
 from skewbl.files.marks import one_currency
+from skewbl.files.naming import file_ticker, stated, title
 from skewbl.files.panel import check_count, in_major_units, read_panel, require_extent
 from skewbl.files.paths import table_files
 from skewbl.files.percent import as_decimals, check_decimals
 from skewbl.files.sheet import Origin, Sheet
-from skewbl.files.vocabulary import role, spelling
+from skewbl.files.vocabulary import is_summary, is_symbol, role, spelling
 from skewbl.market.observations import Observations
 
 Values = Literal["prices", "returns", "log_returns"]
+Table = tuple[Sheet, Extent, Layout]
 
 
 def read_prices(
@@ -50,21 +52,42 @@ def read_prices(
     found = _Found(values, adjust, asked)
     for origin in origins:
         try:
-            sheet, extent, layout = _open(origin, asked or ())
+            tables = _open(origin, asked or ())
         except InputError as error:
             if not asked or not own >= set(asked) or file_ticker(origin).casefold() in asked:
                 raise
             found.warnings.append(f"Left out {error}")
             continue
-        found.add(sheet, extent, layout)
-        check_count(len(found.codes), place)
+        before = len(found.parts)
+        for table in tables:
+            found.add(*table)
+            check_count(len(found.codes), place)
+        if len(found.parts) == before:
+            origin.notes.clear()
     return found.observations(origins, place)
 
 
-def _open(origin: Origin, asked: Collection[str]) -> tuple[Sheet, Extent, Layout]:
+def _open(origin: Origin, asked: Collection[str]) -> list[Table]:
     sheet = open_sheet(origin)
     extent = require_extent(sheet)
-    layout = find_layout(origin, extent, asked)
+    if not (blocks := side_by_side(sheet, extent)):
+        return [_table(sheet, extent, asked)]
+    origin.notes.append(f"{len(blocks)} tables side by side")
+    tables = []
+    for number, block in enumerate(blocks, 1):
+        # The layout is learnt from the first rows, so a table must start among them.
+        if not (own := find_extent(block)) or not own.sample:
+            raise origin.error(f"table {number} of those side by side has no dates at its top.")
+        name = stated(own, "ticker") or title(own)
+        tables.append(_table(block, own, asked, name))
+        if tables[-1][2].kind == "one ticker" and not name:
+            raise origin.error(f"table {number} of those side by side has no ticker above it.")
+    return tables
+
+
+def _table(sheet: Sheet, extent: Extent, asked: Collection[str], name: str | None = None) -> Table:
+    origin = sheet.origin
+    layout = find_layout(origin, extent, asked, name)
     if not layout.columns:
         at = extent.start
         shown = " | ".join(sheet.head[at])[:60]
@@ -75,7 +98,7 @@ def _open(origin: Origin, asked: Collection[str]) -> tuple[Sheet, Extent, Layout
 def _count_from_headers(origins: list[Origin], place: str) -> None:
     seen: set[str | None] = set()
     for origin in origins:
-        seen.update(column.ticker for column in _open(origin, ())[2].columns)
+        seen.update(column.ticker for table in _open(origin, ()) for column in table[2].columns)
         check_count(len(seen), place)
 
 
@@ -99,7 +122,6 @@ class _Found:
         self.offered.update(column.ticker for column in layout.columns if column.ticker)
         pairs = self._columns(origin, layout)
         if not pairs:
-            origin.notes.clear()
             return
         columns = list(dict.fromkeys([*pairs, *filter(None, pairs.values())]))
         panel, columns = read_panel(sheet, extent, layout, columns, self.asked)
@@ -191,7 +213,15 @@ class _Found:
                 "leave out dividends and splits."
             )
         if self.values == "prices" and (value < 0).mean() > 0.2:
+            if len(np.intersect1d(codes[value < 0], codes[value > 0])) > len(names) / 2:
+                raise InputError(
+                    f"{place}: {(value < 0).mean():.0%} of the values are negative, so they are "
+                    "not prices. Set prices.values to returns or log_returns."
+                )
             self.warnings.append(f"{place}: if these are returns, set prices.values: returns.")
+        sums = [name for name in names if is_summary(name) and not is_symbol(name)]
+        if sums and not asked:
+            self.warnings.append(f"{listing(sums)}: read as a stock. If not, set prices.tickers.")
         self.warnings += [f"{o.path}: {warning}" for o in origins for warning in o.warnings]
         return Observations(table, tuple(notes), tuple(self.warnings))
 

@@ -11,7 +11,7 @@ from skewbl.files.marks import Unit, one_currency, split_unit, unit_of
 from skewbl.files.numbers import MISSING, Numbers, is_number, parse_numbers
 from skewbl.files.panel import completed, in_major_units
 from skewbl.files.sheet import Body, Origin, Row, Sheet, is_blank, ragged_error
-from skewbl.files.vocabulary import IDENTIFIERS, is_summary, is_symbol, role, spelling
+from skewbl.files.vocabulary import IDENTIFIERS, is_summary, is_symbol, key, role, spelling
 
 
 @dataclass(frozen=True)
@@ -119,9 +119,15 @@ def read_records(sheet: Sheet, roles: Sequence[str]) -> Records:
         return not any(map(is_number, row)) and " " in words[0] and not is_symbol(words[0])
 
     body = rows_under(sheet, header, start, is_footer)
+    labels = body.columns[ticker].to_pylist()
+    body = body.where(np.array([not _is_subtotal(label) for label in labels], dtype=bool))
     if not len(body.lines):
         raise origin.error("there is a header and no rows of data.")
     return Records(origin, header, units, body, ticker)
+
+
+def _is_subtotal(label: str) -> bool:
+    return key(label) in ("subtotal", "zwischensumme", "soustotal")
 
 
 def _holds_units(row: Row, ticker: int) -> bool:

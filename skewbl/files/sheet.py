@@ -29,6 +29,7 @@ class Origin:
     row_word: str = "line"
     encoding_guessed: bool = False
     commas_only_separate: bool = False
+    workbook: bool = False
 
     def error(self, message: str, line: int | None = None) -> InputError:
         place = "" if line is None else f", {self.row_word} {line}"

@@ -1,21 +1,23 @@
 """The files beside the prices: market caps, holdings, the risk-free rate and views."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from skewbl.errors import InputError
 from skewbl.files.choice import by_ticker, choose
 from skewbl.files.conventions import UNSET, Conventions
 from skewbl.files.dates import is_numeric_date, parse_dates
 from skewbl.files.extent import Extent, find_extent
 from skewbl.files.formats import open_sheet
+from skewbl.files.holdings import read_holdings
 from skewbl.files.layout import find_layout
 from skewbl.files.marks import one_currency
+from skewbl.files.naming import respelt
 from skewbl.files.numbers import Numbers
 from skewbl.files.panel import in_major_units, read_panel
-from skewbl.files.records import Records, find_header, read_records
+from skewbl.files.records import find_header, read_records
 from skewbl.files.risk_free import read_risk_free
 from skewbl.files.sheet import Origin, Sheet
 from skewbl.files.views import read_views
@@ -23,12 +25,16 @@ from skewbl.files.vocabulary import role
 
 __all__ = ["read_caps", "read_holdings", "read_risk_free", "read_views"]
 
-CASH = "CASH"
 _CAPS = ("cap", "weight", "worth", "value")
 
 
-def read_caps(path: str | Path, conventions: Conventions = UNSET) -> pd.DataFrame:
-    """Market caps or weights: date (NaT if undated), ticker and cap. Only their ratios matter."""
+def read_caps(
+    path: str | Path, conventions: Conventions = UNSET, tickers: Collection[str] = ()
+) -> pd.DataFrame:
+    """Market caps or weights: date (NaT if undated), ticker and cap. Only their ratios matter.
+
+    Tickers are spelt as in `tickers` where they are among them.
+    """
     sheet = open_sheet(Origin(Path(path), conventions, "files"))
     at = find_header(sheet, _CAPS)
     listed = at is not None and "date" not in map(role, sheet.head[at])
@@ -62,12 +68,13 @@ def read_caps(path: str | Path, conventions: Conventions = UNSET) -> pd.DataFram
     table = pd.DataFrame(
         {
             "date": dates.astype("datetime64[us]"),
-            "ticker": pd.array(names, dtype="str"),
+            "ticker": pd.array(respelt(names.tolist(), tickers), dtype="str"),
             "cap": values * scales[numbers.marks],
         }
     )[filled]
     if table.empty:
         raise sheet.origin.error("there are no caps or weights.")
+    _check_strays(table, sheet.origin)
     again = table.duplicated(["date", "ticker"])
     # Two undated rows may be two share classes or two dates; neither can be told.
     conflicts = again & (table["date"].isna() | ~table.duplicated())
@@ -75,6 +82,17 @@ def read_caps(path: str | Path, conventions: Conventions = UNSET) -> pd.DataFram
         wrong = np.isin(np.arange(len(values)), table.index[conflicts])
         raise numbers.refuse(wrong, "is its second cap or weight: keep one.")
     return table[~again].reset_index(drop=True)
+
+
+def _check_strays(table: pd.DataFrame, origin: Origin) -> None:
+    """Refuses 'MSFT.' on dates that 'MSFT' lacks, where an older cap would silently stand in."""
+    dates = table.dropna(subset="date").groupby("ticker")["date"].agg(frozenset)
+    for name in dates.index:
+        twin = name.rstrip(".,;*")
+        if twin != name and twin in dates and not dates[name] & dates[twin]:
+            raise origin.error(
+                f"{name!r} and {twin!r} look like one ticker spelt two ways. Spell them alike."
+            )
 
 
 def _is_dated(extent: Extent) -> bool:
@@ -95,52 +113,3 @@ def _dated_caps(sheet: Sheet, extent: Extent) -> tuple[np.ndarray, np.ndarray, n
     values, quoted = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)
     one_currency(quoted, str(origin.path))
     return panel.dates, np.array(panel.tickers, dtype=object)[panel.codes], values, panel.numbers
-
-
-def read_holdings(path: str | Path, conventions: Conventions = UNSET) -> pd.DataFrame:
-    """Ticker, shares and price (NaN if not given). The shares of CASH are its amount."""
-    sheet = open_sheet(Origin(Path(path), conventions, "files"))
-    records = read_records(sheet, ["shares"])
-    names = np.array([CASH if name.upper() == CASH else name for name in records.tickers()])
-    cash = names == CASH
-    numbers = records.numbers(records.column(["shares"]) or 0)
-    numbers.forbid(
-        lambda unit: unit.percent or unit.period or unit.scale != 1, "is not a number of shares."
-    )
-    if (
-        records.column(["currency"]) is None
-        and (wrong := numbers.marked(lambda unit: unit.currency) & ~cash).any()
-    ):
-        raise numbers.refuse(wrong, "is money, where a number of shares is needed.")
-    amounts = records.amounts(numbers)
-    shares = np.where(cash, amounts, numbers.values)
-    # Brokers leave the quantity of cash blank, and give its value.
-    worth = records.column(["worth", "value"])
-    if worth is not None and (unstated := cash & np.isnan(shares)).any():
-        shares[unstated] = records.amounts(records.numbers(worth))[unstated]
-    if (wrong := ~np.isfinite(shares)).any():
-        raise numbers.refuse(wrong, "is not a number of shares: give one, or drop the row.")
-
-    table = pd.DataFrame({"ticker": names, "shares": shares, "price": _prices(records, cash)})
-    lots = table.groupby("ticker", sort=False)
-    for ticker, count in lots["price"].nunique().items():
-        if count > 1:
-            raise InputError(
-                f"{path}: the lots of {ticker} have different prices. The price column is for "
-                "the current price, not the price paid: correct it or remove it."
-            )
-    return lots.agg({"shares": "sum", "price": "first"}).reset_index()
-
-
-def _prices(records: Records, cash: np.ndarray) -> np.ndarray:
-    column = records.column(["last", "price", "close"])
-    if column is None:
-        return np.full(len(cash), np.nan)
-    numbers = records.numbers(column)
-    numbers.forbid(lambda unit: unit.percent or unit.period or unit.scale != 1, "is not a price.")
-    prices = records.amounts(numbers)
-    if (wrong := cash & ~np.isnan(prices) & (prices != 1)).any():
-        raise numbers.refuse(wrong, "is not 1: put the amount under shares, and no price.")
-    if (wrong := (prices <= 0) | np.isinf(prices)).any():
-        raise numbers.refuse(wrong, "is not a price: it must be positive and finite.")
-    return np.where(cash, np.nan, prices)

@@ -42,7 +42,7 @@ def read_views(path: str | Path, conventions: Conventions = UNSET) -> list[dict[
 
     def is_footer(row: Row) -> bool:
         words = [text for text in row if text]
-        return len(words) == 1 and bool(re.search(r"[a-z]+:? [a-z]", words[0]))
+        return len(words) == 1 and bool(re.search(r"[a-z]: \w|[a-z] \S+ \S", words[0]))
 
     body = rows_under(sheet, header, at + 1, is_footer)
     rows = body.rows(np.arange(len(body.lines)))

@@ -10,26 +10,29 @@ from skewbl.files.marks import split_unit
 _WORDS = {
     "date": """date dates datetime timestamp time day month period asof asofdate tradedate
         tradingdate pricedate observationdate monthend yearmonth yyyymm yyyymmdd caldt datadate
-        dlycaldt mthcaldt datum tag monat stichtag handelstag zeit jour mois fecha dia mes data
+        dlycaldt mthcaldt dtyyyymmdd reportdate exchangedate pricingdate windowstart
+        datum tag monat stichtag handelstag zeit jour mois fecha dia mes data
         giorno mese dag maand dato paiva paivamaara tarih дата ημερομηνια 日付 日期 날짜""",
     "ticker": """ticker tickers symbol symbols tickersymbol stocksymbol tic sym symbole simbolo
         symbool kurzel tickerkurzel borsenkurzel тикер""",
     "identifier": """code ric asset stock security instrument securityid assetid id isin wkn sedol
         cusip permno aktie wertpapier titel titre action accion activo titolo azione ativo aandeel
-        codigo codice walor holding fund""",
+        codigo codice walor holding fund fonds fondo""",
     "name": "name company companyname securityname nom nombre nome naam nazwa bezeichnung",
-    "currency": """currency ccy curr crncy currencycode curcd wahrung waehrung devise moneda
-        divisa valuta moeda waluta валюта""",
+    "currency": """currency ccy curr crncy currencycode currencyprimary curcd wahrung waehrung
+        devise moneda divisa valuta moeda waluta валюта""",
     "adjusted": """adjclose adjusted adj adjustedclose adjprice adjustedprice closeadj
         totalreturnindex totreturnindexgrossdvds""",
     "close": """close closing closeprice closingprice closelast pxclose rawclose unadjustedclose
-        unadjclose closeunadj officialclose schluss schlusskurs schlusspreis cloture
+        unadjclose closeunadj officialclose priceclose prccd prccm clot schliessen
+        schluss schlusskurs schlusspreis cloture
         coursdecloture fermeture cierre preciodecierre preciocierre chiusura prezzodichiusura
         fechamento fecho slot slotkoers sluiten zamkniecie kurszamkniecia stangning stangningskurs
         slutkurs sluttkurs lukkekurs paatoskurssi kapanis закрытие ценазакрытия
         終値 收盘 收盘价 종가""",
-    "last": """last lastprice pxlast lasttrade lastsale ltp currentprice marketprice zuletzt
-        letzter letzterkurs dernier derniercours ultimo ultimoprezzo laatste ostatnio senaste""",
+    "last": """last lastprice pxlast lasttrade lastsale ltp currentprice marketprice markprice
+        zuletzt aktuellerkurs letzter letzterkurs dernier derniercours ultimo ultimoprezzo
+        laatste ostatnio senaste""",
     "price": """price prices shareprice stockprice prc nav kurs kurse preis cours prix precio
         cotizacion prezzo quotazione preco cotacao koers prijs cena pris hinta fiyat цена""",
     "value": "value values wert valeur valor valore waarde wartosc varde",
@@ -41,12 +44,13 @@ _WORDS = {
         marketcapitalisation capitalization capitalisation marktkapitalisierung borsenwert
         capitalisationboursiere capitalizacion capitalizacionbursatil capitalizzazione
         capitalizacao beurswaarde kapitalizacja""",
-    "weight": """weight weights marketweight indexweight weighting gewicht gewichtung poids
-        ponderation peso ponderacion weging waga vikt""",
-    "worth": "marketvalue mktvalue currentvalue marktwert kurswert amount betrag montant importe",
+    "weight": """weight weights marketweight indexweight weighting portfolioweight gewicht
+        gewichtung poids ponderation peso ponderacion weging waga vikt""",
+    "worth": """marketvalue mktvalue mktval currentvalue marktwert kurswert amount betrag montant
+        importe""",
     "shares": """shares share quantity qty units position positions sharesheld numberofshares
-        stuck stueck stuckzahl anzahl menge bestand quantite cantidad acciones quantita azioni
-        quantidade aantal ilosc liczba antal""",
+        stuck stueck stuckzahl anzahl menge bestand quantite qte cantidad acciones titulos
+        quantita azioni quantidade aantal ilosc liczba antal""",
     "risk_free": """rf riskfree riskfreerate riskfreereturn rfr tbill tbills risikolos
         risikofrei risikoloserzins sansrisque tauxsansrisque""",
     "open": """open opening openprice pxopen eroffnung eroeffnung eroffnungskurs erster ouverture
@@ -62,12 +66,17 @@ _WORDS = {
         adjvolume""",
 }
 _ROLES = {word: name for name, words in _WORDS.items() for word in words.split()}
+# Stems, since headers shorten the word at will: 'Cierre ajus.', 'Chiusura rett.'.
 _ADJUSTED = re.compile(
-    "adjusted|adj|bereinigte?r?|angepasste?r?|ajustee?|ajustad[oa]|aggiustat[oa]|rettificat[oa]"
-    "|aangepaste?|gecorrigeerde?|skorygowan[ey]|justerad"
+    r"\b(?:adj(?!ac)|bereinig|berichtig|angepass|ajus|aggiust|rett\b|rettif|aangep|gecorr|skoryg"
+    r"|justerad|corrig)\w*|\w+bereinigt\w*"
+)
+_ADJUSTED_FOR = re.compile(
+    r"\b(?:for|and|und|splits?|dividends?|dividenden?|div|value|(?:cours|precio|prezzo) d[ei])\b"
 )
 _SUMMARY = re.compile(
-    "(?:grand|sub)?totals?|totale|totaal|sum|summe|gesamt|somme|suma|razem|average|avg|mean"
+    "(?:grand|sub|account|portfolio|positions)?totals?|(?:gesamt|zwischen)summe"
+    "|totale|totaal|sum|summe|gesamt|somme|suma|razem|average|avg|mean"
     "|median|mittelwert|durchschnitt|moyenne|media|min|max|minimum|maximum|count|stdev|std"
 )
 _SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9.\-=&/_:]{0,19}(?: [A-Z]{1,2}(?: Equity)?)?")
@@ -90,8 +99,26 @@ def role(text: str) -> str | None:
     word = key(re.sub(r"^\d\. ", "", split_unit(text)[0]))
     if word in _ROLES:
         return _ROLES[word]
-    rest = _ADJUSTED.sub("", word, count=1)
-    return "adjusted" if _ROLES.get(rest) in ("close", "last", "price") else None
+    # Schwab spells a name out after its short form, and DEGIRO joins two.
+    if twice := re.fullmatch(r"(.+?)(?: \((.+)\)|/(?i:isin))", text):
+        first = _ROLES.get(key(twice[1]))
+        if first and (not twice[2] or first == _ROLES.get(key(twice[2]))):
+            return first
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", split_unit(text)[0]).lower()
+    rest, marks = _ADJUSTED.subn("", words)
+    rests = [key(_ADJUSTED_FOR.sub("", rest))] * marks
+    rests += [re.sub("adjusted|adj", "", word, count=1)]
+    return "adjusted" if any(_ROLES.get(r) in ("close", "last", "price") for r in rests) else None
+
+
+def hints_at_adjustment(text: str) -> bool:
+    """Whether a name that has no role might yet stand for adjusted prices."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", text).lower()
+    other = re.search(r"fa[ck]t|ratio|coef", words) or any(
+        _ROLES.get(key(word)) in ("open", "high", "low") or word.startswith("vol")
+        for word in words.split()
+    )
+    return role(text) is None and bool(_ADJUSTED.search(words)) and not other
 
 
 def is_summary(text: str) -> bool:

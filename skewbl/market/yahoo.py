@@ -86,14 +86,15 @@ def _histories(
     if currency is None and len(by_currency) > 1:
         found = "; ".join(f"{code} for {listing(names, 4)}" for code, names in by_currency.items())
         raise InputError(
-            f"The currencies are mixed ({found}): set prices.currency to convert them."
+            f"The currencies are mixed ({found}). To convert them, add a line such as "
+            f"`currency: {next(iter(by_currency))}` to the settings."
         )
 
     target = (currency or next(iter(by_currency))).upper()
     pairs = {code: f"{code}{target}=X" for code in by_currency if code != target}
     rates, unknown = fetch_all(daily_bars, list(pairs.values()), cache, today)
     if unknown:
-        raise InputError(f"Yahoo has no exchange rate {listing(unknown)}: check prices.currency.")
+        raise InputError(f"Yahoo has no exchange rate {listing(unknown)}: check `currency`.")
     notes = [f"Currency: {target}."]
     notes += [f"{listing(by_currency[code])}: converted by {pair}." for code, pair in pairs.items()]
     if minor := [ticker for ticker, (_, parts) in units.items() if parts != 1]:
@@ -124,7 +125,7 @@ def _check_request(tickers: list[str], currency: str | None) -> None:
     if currency is not None and (
         not re.fullmatch("[A-Za-z]{3}", currency) or currency in MINOR_UNITS
     ):
-        raise InputError(f"prices.currency is {currency!r}: write a code such as USD, EUR or GBP.")
+        raise InputError(f"currency is {currency!r}: write a code such as USD, EUR or GBP.")
 
 
 def _doubts(ticker: str, bars: pd.DataFrame, today: dt.date) -> list[str]:

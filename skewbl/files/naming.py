@@ -1,0 +1,87 @@
+"""Tickers that a table's cells do not settle: from a title, a file's name, or other spellings."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+
+from skewbl.files.extent import Extent
+from skewbl.files.marks import unit_of
+from skewbl.files.sheet import Origin
+from skewbl.files.vocabulary import IDENTIFIERS, is_symbol, key, role
+
+# What vendors put around the ticker in the name of a download.
+_FILE_NAMES = (
+    r"(?i)(.+?)[ _-]+(?:stock price history|historical[ _]?(?:data|prices)|historische daten"
+    r"|donn[ée]+s historiques)",
+    r".+ \(([A-Z][A-Z.-]{0,9})\)",  # Investing.com
+    r"(?:daily|weekly|monthly)(?:_adjusted)?_([A-Z0-9.-]+)",  # Alpha Vantage
+    r"[A-Z_]+?_([A-Z0-9.]+), 1?[DWM]",  # TradingView
+    r"Download Data - [A-Z]+_[A-Z]+_[A-Z]+_(.+)",  # MarketWatch
+)
+
+
+def stated(extent: Extent, wanted: str) -> str | None:
+    """The value of a line such as 'Currency: USD' above the table."""
+    for row in extent.preamble + extent.header[:-1]:
+        parts = [text for text in row if text]
+        if parts and ":" in parts[0]:
+            parts = [part.strip() for part in (*parts[0].split(":", 1), *parts[1:]) if part.strip()]
+        bloomberg = wanted == "ticker" and parts and key(parts[0]) == "security"
+        if len(parts) == 2 and (role(parts[0]) == wanted or (bloomberg and is_symbol(parts[1]))):
+            return parts[1]
+    return None
+
+
+def title(extent: Extent) -> str | None:
+    """The text that stands alone just above the column names."""
+    above = [row for row in extent.preamble + extent.header[:-1] if any(row)]
+    texts = [text for text in above[-1] if text] if above else []
+    return texts[0] if len(texts) == 1 else None
+
+
+def file_ticker(origin: Origin, extent: Extent | None = None) -> str:
+    """The ticker of a file whose columns name none: from a line above them, or from its path."""
+    if extent and (name := stated(extent, "ticker")):
+        return name
+    kind, _, value = origin.path.parent.name.partition("=")
+    if value and role(kind) in IDENTIFIERS:  # a partition of a Parquet data set
+        return value
+    own = _from_name(origin.path.stem)
+    above = title(extent) if extent and not is_symbol(own) else None
+    return above if above and _is_ticker(above) else own
+
+
+def _is_ticker(title: str) -> bool:
+    """Whether a title is a ticker, and not a word in capitals, a year or a currency."""
+    word = title.isalpha() and (len(title) > 5 or title == "DAILY")
+    return is_symbol(title) and not (word or title[:4].isdigit() or role(title) or unit_of(title))
+
+
+def _from_name(stem: str) -> str:
+    stem = re.sub(r"(?<=.) \(\d+\)$", "", stem)  # a browser's second download
+    if stooq := re.fullmatch(r"([a-z0-9-]+)_(us|uk|de|jp|hk|hu)_[dwm]", stem):
+        return f"{stooq[1]}.{stooq[2]}".upper().removesuffix(".US")
+    if barchart := re.fullmatch(r"(.+)_price-history-[\d-]+", stem):
+        return barchart[1].upper()
+    return next((m[1] for pattern in _FILE_NAMES if (m := re.fullmatch(pattern, stem))), stem)
+
+
+def respelt(names: Sequence[str], known: Collection[str] = ()) -> list[str]:
+    """Each ticker in one spelling: that of `known` if it is there, else its commonest.
+
+    Case never tells tickers apart, and BRK.B, BRK/B and BRK-B are one if `known` has just one.
+    """
+
+    def loose(name: str) -> str:
+        return re.sub(r"(?<=\w)[./ ](?=\w$)", "-", name.casefold())
+
+    alike = defaultdict(list)
+    for name in known:
+        alike[loose(name)].append(name)
+    counts = Counter(names).most_common()
+    usual = {name.casefold(): name for name, _ in reversed(counts)}
+    for fold in usual:
+        if len(alike[loose(fold)]) == 1:
+            usual[fold] = alike[loose(fold)][0]
+    usual |= {name.casefold(): name for name in known}
+    return [usual[name.casefold()] for name in names]
