@@ -30,7 +30,9 @@ def deployment_name(name: str) -> str:
 
 
 def slots(schedule: Schedule, after: dt.datetime) -> Iterator[dt.datetime]:
-    return CronSim(schedule.cron, after.astimezone(ZoneInfo(schedule.timezone)))
+    # By its timestamp, since Prefect's own datetimes warn at CronSim's arithmetic.
+    start = dt.datetime.fromtimestamp(after.timestamp(), ZoneInfo(schedule.timezone))
+    return CronSim(schedule.cron, start)
 
 
 def next_run(settings: Settings) -> dt.datetime:
@@ -65,12 +67,12 @@ async def register(
             (backfill, None),
         )
     ]
-    return await _catch_up(ids[0], schedule)
+    return await catch_up(ids[0], schedule, dt.datetime.now(dt.UTC))
 
 
-async def _catch_up(deployment_id: UUID, schedule: Schedule) -> list[dt.date]:
+async def catch_up(deployment_id: UUID, schedule: Schedule, now: dt.datetime) -> list[dt.date]:
     """The server schedules only a few runs ahead, so after a long stop some slots have none."""
-    now, missed = dt.datetime.now(dt.UTC), []
+    missed = []
     async with get_client() as client:
         deployment = await client.read_deployment(deployment_id)
         for month, slot in due_slots(schedule, deployment.created or now, now).items():

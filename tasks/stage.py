@@ -69,7 +69,7 @@ class Run:
         # What the next task's run is called in the UI, if not by its stage alone.
         self.task_label: str | None = None
         self.stages: list[Outputs] = []
-        self._unsaved: list[tuple[str | None, Outputs]] = []
+        self._computed: dict[str, Outputs] = {}
 
     def compute(
         self, name: str, parents: Iterable[Artifact], given: object, work: Callable[[], Result]
@@ -80,18 +80,16 @@ class Run:
         if found := self.reuse and self.store.recall(key):
             log.debug("%s: reused", name)
             return self.adopt(Outputs(*found))
-        return self.record(name, work(), parents, key)
+        self._computed[key] = self.record(name, work(), parents)
+        return self._computed[key]
 
-    def record(
-        self, name: str, result: Result, parents: Iterable[Artifact] = (), key: str | None = None
-    ) -> Outputs:
+    def record(self, name: str, result: Result, parents: Iterable[Artifact] = ()) -> Outputs:
         parents = list(parents)
         outputs = Outputs(
             {label: Artifact.of(label, table, parents) for label, table in result.tables.items()},
             [Note(name, "note", text) for text in result.notes]
             + [Note(name, "warning", text) for text in result.warnings],
         )
-        self._unsaved.append((key, outputs))
         return self.adopt(outputs)
 
     def adopt(self, outputs: Outputs) -> Outputs:
@@ -108,12 +106,12 @@ class Run:
         return list(dict.fromkeys(note for outputs in self.stages for note in outputs.notes))
 
     def save(self) -> None:
-        for key, outputs in self._unsaved:
+        for outputs in self.stages:
             for artifact in outputs.artifacts.values():
                 self.store.save(artifact)
-            if key:
-                self.store.remember(key, outputs.artifacts, outputs.notes)
-        self._unsaved.clear()
+        for key, outputs in self._computed.items():
+            self.store.remember(key, outputs.artifacts, outputs.notes)
+        self._computed.clear()
 
     def finish(
         self,

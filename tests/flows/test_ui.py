@@ -1,0 +1,37 @@
+import datetime as dt
+import re
+
+import pytest
+from markdown_it import MarkdownIt
+
+from flows.deployed import month_of_slot, slug
+from flows.ui import as_text
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["<script>alert(1)</script>", "![x](http://a.b/c)", "a|b", "**b** `c` _d_", "x\n# h", "&amp;"],
+)
+def test_text_in_markdown_stays_text(text):
+    parser = MarkdownIt("commonmark").enable("table")
+    cell = [t for t in parser.parse(f"| h |\n|---|\n| {as_text(text)} |") if t.type == "inline"][-1]
+    assert [(part.type, part.content) for part in cell.children] == [
+        ("text", " ".join(text.split()))
+    ]
+
+
+def test_any_name_gets_a_key_of_its_own():
+    keys = {slug(name) for name in ("large-caps", "Large Caps", "large/caps", "株", "式")}
+    assert len(keys) == 5 and all(re.fullmatch("[a-z0-9-]+", key) for key in keys)
+
+
+@pytest.mark.parametrize(
+    ("slot", "zone", "month"),
+    [
+        ("2024-03-01T11:00Z", "America/New_York", "2024-02-29"),
+        ("2024-02-29T21:00Z", "Asia/Tokyo", "2024-02-29"),
+        ("2024-03-01T02:00Z", "America/New_York", "2024-01-31"),
+    ],
+)
+def test_a_slot_s_month_is_taken_in_the_schedule_s_zone(slot, zone, month):
+    assert str(month_of_slot(dt.datetime.fromisoformat(slot), zone)) == month

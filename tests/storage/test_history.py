@@ -1,0 +1,110 @@
+"""Lineage, reuse, `runs`, `diff` and `replay`."""
+
+import hashlib
+import json
+
+import pandas as pd
+import pytest
+
+from storage import open_run
+
+
+def view(rate):
+    return [{"long": "KO", "return": rate}]
+
+
+def test_a_manifest_names_each_artifact_s_hash_and_parents(desk, monthly):
+    desk.portfolio(monthly)
+    manifest = json.loads((desk.store / f"runs/{desk.run().manifest.id}.json").read_text())
+    artifacts = manifest["artifacts"]
+    for entry in artifacts.values():
+        assert (
+            hashlib.sha256((desk.store / entry["path"]).read_bytes()).hexdigest()
+            == entry["version"]
+        )
+    assert artifacts["returns"]["path"] in artifacts["fit"]["parents"]
+    assert artifacts["posterior"]["path"] in artifacts["weights"]["parents"]
+    assert (manifest["seed"], manifest["packages"]["pandas"]) == (0, pd.__version__)
+
+
+def test_changing_a_view_reuses_the_fits_and_changes_no_stored_file(desk, monthly, monkeypatch):
+    desk.portfolio(monthly, views=view("1%/month"))
+    first, before = desk.run(), desk.files()
+    monkeypatch.delattr("tasks.estimation.fit_skew_normal")
+    monkeypatch.delattr("tasks.estimation.likelihood_ratio_test")
+    desk.portfolio(views=view("0%/month"))
+    assert not desk.run()["weights"].equals(first["weights"])
+    assert before.items() <= desk.files().items()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"window": {"months": 100}},
+        {"market": {"tau": 0.5}},
+        {"market": {"risk_aversion": 5}},
+        {"market": {"risk_free": "3%/year"}},
+        {"model": {"resamples": 0, "estimator": "market"}},
+        {"model": {"resamples": 0, "covariance": "ledoit_wolf"}},
+        {"model": {"resamples": 0, "conventions": "paper"}},
+        {"model": {"resamples": 9}},
+        {"grid": {"targets": 2, "exposures": 2}},
+        {"groups": {"g": ["KO", "XOM"]}},
+        {"choose": {"rule": "min_cvar", "target": "0.4%/month"}},
+        {"quality": {"extreme_return": "10%"}},
+    ],
+    ids=str,
+)
+def test_no_stage_is_reused_across_a_setting_that_it_depends_on(desk, monthly, change):
+    base = {"views": view("1%/month"), "groups": {"g": ["KO", "PG"]}}
+    base |= {"constraints": {"groups": {"g": [0, 0.3]}}}
+    desk.portfolio(monthly, **base)
+    first = desk.run().manifest.artifacts
+    desk.portfolio(**base | change)
+    assert first != desk.run().manifest.artifacts == desk.run("--store", "fresh").manifest.artifacts
+
+
+def test_diff_tells_settings_revised_prices_and_weights(desk, monthly):
+    desk.portfolio(monthly[:-1], views=view("1%/month"))
+    first = desk.run().manifest.id
+    monthly.loc["2020-06-30", "PG"] = 111.5
+    desk.portfolio(monthly, views=view("2%/year"))
+    second = desk.run().manifest.id
+    told = " ".join(desk.done("diff", first, second).split())
+    assert "views[1].return 1%/month 2%/year" in told
+    assert "Revised prices: 1 changed" in told and "2020-06-30 PG" in told and "111.5" in told
+    assert "Weights: 12 changed" in told
+    assert [run["id"] for run in json.loads(desk.done("runs", "--format", "json"))] == [
+        first,
+        second,
+    ]
+
+
+def test_replay_needs_only_the_store(desk, monthly):
+    (desk.folder / "holdings.csv").write_text("ticker,shares\nCASH,10000\n")
+    trading = {"holdings": "holdings.csv", "cost_bps": 5}
+    desk.portfolio(monthly, views=view("1%/month"), trading=trading, model={"resamples": 9})
+    ids = [desk.run().manifest.id, desk.backfill("--start", "2022-10").manifest.id]
+    ids.append(open_run(as_of="2022-11").manifest.id)
+    for file in desk.folder.glob("*.*"):
+        file.unlink()
+    before = desk.files()
+    for run_id in ids:
+        assert "reproduces" in desk.done("replay", run_id)
+    assert desk.files() == before
+
+
+def test_replay_tells_a_result_that_differs(desk, monthly, monkeypatch):
+    desk.portfolio(monthly)
+    run_id = desk.run().manifest.id
+    monkeypatch.setattr("tasks.posterior.risk_free", lambda market: 0.01)
+    outcome = desk("replay", run_id)
+    assert outcome.code == 1 and "posterior         differs: implied_return" in outcome.out
+
+
+def test_show_says_when_a_later_run_was_refused(desk, monthly):
+    desk.portfolio(monthly)
+    desk.run()
+    assert desk("run", desk.portfolio(monthly.assign(KO=1.0)), "--direct").code == 3
+    shown = desk("show", "weights")
+    assert shown.code == 0 and "was refused" in shown.err
