@@ -1,5 +1,7 @@
 """Minimise ½w′Hw + f′w + cost·Σ|w − held| over a region, given rows·w, for many values."""
 
+from itertools import product
+
 import daqp
 import numpy as np
 from scipy.linalg import cholesky, eigvalsh, solve_triangular
@@ -88,18 +90,27 @@ class ActiveSet:
         return found, duals
 
     def _retry(self, f: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """Start cold. On the region's very edge rounding leaves no room, so give the rows some."""
+        """Start cold. On the region's very edge rounding leaves no room, so give the rows some.
+
+        Where a nearly riskless asset or two near twins make H ill-conditioned, DAQP wrongly finds
+        no portfolio. Its proximal iterations reach the same answer through a rounder H.
+        """
         is_row = np.arange(len(lower)) >= len(f)
-        for slack in (0.0, 1e-12, 3e-11, _ACCEPTED / 2):
+        for proximal, slack in product((0.0, 0.1, 1e-3), (0.0, 1e-12, 3e-11, _ACCEPTED / 2)):
             low, high = lower - slack * is_row, upper + slack * is_row
-            if (model := self._set_up(f, low, high, equalities=not slack)) is not None:
+            if (model := self._set_up(f, low, high, not slack, proximal)) is not None:
                 x, _, flag, info = model.solve()
                 if flag > 0 and self._is_optimal(f, lower, upper, x, info["lam"]):
                     return x
         return np.full(len(f), np.nan)
 
     def _set_up(
-        self, f: np.ndarray, lower: np.ndarray, upper: np.ndarray, equalities: bool
+        self,
+        f: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        equalities: bool,
+        proximal: float = 0.0,
     ) -> "daqp.Model | None":
         sense = np.zeros(len(lower), dtype=np.intc)
         sense[self._fixed] = _EQUALITY * equalities
@@ -108,6 +119,7 @@ class ActiveSet:
             "primal_tol": _DUST,
             "iter_limit": 1000 + 20 * len(lower),
             "eq_reduction": daqp.EQ_REDUCTION_OFF,
+            **({"eps_prox": proximal, "eta_prox": _DUST} if proximal else {}),
         }
         flag, _ = model.setup(self._hessian, f, self._rows, upper, lower, sense)
         return model if flag >= 0 else None

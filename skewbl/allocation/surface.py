@@ -13,7 +13,8 @@ from skewbl.model.distribution import SkewNormal
 from skewbl.model.posterior import CONVENTIONS
 
 RATE_TOLERANCE = 1e-11  # a target or an exposure this near its range counts as inside
-_DEPENDENT = 1e-10
+_EQUAL = 1e-10  # returns that differ by less, relative to their size, are one return
+_DEPENDENT = 1e-7  # a smaller free share of b would let rounding in N move the weights
 
 
 def universe(d: SkewNormal) -> list[Hashable]:
@@ -48,7 +49,7 @@ class Surface:
 
         size = float(np.linalg.norm(self.loading))
         even = np.full((1, len(self.mean)), len(self.mean) ** -0.5)
-        noise = _DEPENDENT * (size + float(np.linalg.norm(self.returns)))
+        noise = _EQUAL * (size + float(np.linalg.norm(self.returns)))
         self._along, self.spread = _new_direction(self.returns, even, noise)
         known = np.vstack([even, self._along])
         self._across, self.width = _new_direction(self.loading, known, _DEPENDENT * size)
