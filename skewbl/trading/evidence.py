@@ -14,24 +14,28 @@ _MODELS = ("bl", "skew_bl")
 _SIZE = 0.05  # of every test, and the nominal rate of VaR breaches
 _RESAMPLES = 3999
 _FEWEST_MONTHS = 36
+_FEWEST_FOR_TAIL = 100  # five months in the worst 5%
 
 
 class _Comparison(NamedTuple):
     words: str
-    statistic: Callable[[np.ndarray], np.ndarray]
+    terms: Callable[[np.ndarray], np.ndarray]  # one a month; their mean is the measure
     fewest_months: int
     better: int  # the sign of a difference that favours the skew model
     style: str
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
-    return values.mean(axis=-1)
+def _tail_terms(returns: np.ndarray) -> np.ndarray:
+    """VaR + (loss − VaR)⁺/5%, whose mean is the realised CVaR (Rockafellar and Uryasev)."""
+    last = int(_SIZE * returns.shape[-1])
+    quantile = np.partition(returns, last, axis=-1)[..., last, None]
+    return np.maximum(quantile - returns, 0.0) / _SIZE - quantile
 
 
 _COMPARISONS = {
-    "net_return": _Comparison("monthly net return", _mean, _FEWEST_MONTHS, 1, "+.3%"),
-    "log_score": _Comparison("log score", _mean, _FEWEST_MONTHS, 1, "+.4f"),
-    "cvar_95": _Comparison("realised CVaR", realised_cvar, 60, -1, "+.3%"),
+    "net_return": _Comparison("monthly net return", np.asarray, _FEWEST_MONTHS, 1, "+.3%"),
+    "log_score": _Comparison("log score", np.asarray, _FEWEST_MONTHS, 1, "+.4f"),
+    "cvar_95": _Comparison("realised CVaR", _tail_terms, _FEWEST_FOR_TAIL, -1, "+.3%"),
 }
 
 
@@ -79,7 +83,8 @@ def does_skew_help(track: pd.DataFrame, forecasts: pd.DataFrame, seed: int = 0) 
     ]
     pairs = {"net_return": returns, "log_score": scores, "cvar_95": returns}
     differences = [_difference(name, pair, seed) for name, pair in pairs.items()]
-    sentences = _on_differences(differences) + [_on_breaches(row) for row in breaches if row.months]
+    sentences = _on_differences(differences, returns)
+    sentences += [_on_breaches(row) for row in breaches if row.months]
     if len(ruin):
         sentences.append("A portfolio lost everything, and returns are compared up to that month.")
     return Evidence(pd.DataFrame(breaches + means + differences), " ".join(sentences))
@@ -104,26 +109,37 @@ def _kupiec(model: str, forecasts: pd.DataFrame) -> _Row:
 
 
 def _difference(measure: str, pair: np.ndarray, seed: int) -> _Row:
-    """A circular block bootstrap that draws the same months for both models."""
+    """A symmetric, studentised, circular block bootstrap of the same months for both models.
+
+    Plain percentiles would be too narrow: a few bad months decide CVaR and the log score.
+    """
     comparison, n = _COMPARISONS[measure], pair.shape[1]
     row = _Row(measure, "skew_bl - bl", months=n)
     if not n or not np.isfinite(pair).all():
         return row
     if abs(pair[1] - pair[0]).max() < 1e-9:  # the solver's rounding is not evidence
         pair = pair[[0, 0]]
-    value = float(comparison.statistic(pair[1]) - comparison.statistic(pair[0]))
+    terms = comparison.terms(pair[1]) - comparison.terms(pair[0])
+    value = float(terms.mean())
     if n < comparison.fewest_months:
         return row._replace(value=value)
+
     block = round(n ** (1 / 3))
-    starts = np.random.default_rng(seed).integers(n, size=(_RESAMPLES, -(-n // block), 1))
-    months = (starts + np.arange(block)).reshape(_RESAMPLES, -1)[:, :n] % n
-    draws = comparison.statistic(pair[1][months]) - comparison.statistic(pair[0][months])
-    low, high = np.quantile(draws, [_SIZE / 2, 1 - _SIZE / 2])
-    p_value = min(1.0, 2 * (1 + min((draws <= 0).sum(), (draws >= 0).sum())) / (_RESAMPLES + 1))
-    return row._replace(value=value, low=low, high=high, p_value=p_value)
+    blocks = (np.arange(n)[:, None] + np.arange(block)) % n
+    error = np.sqrt(np.mean((terms - value)[blocks].sum(axis=1) ** 2) / (block * n))
+    starts = np.random.default_rng(seed).integers(n, size=(_RESAMPLES, -(-n // block)))
+    months = blocks[starts].reshape(_RESAMPLES, -1)[:, :n]
+    drawn = comparison.terms(pair[1][months]) - comparison.terms(pair[0][months])
+    draws = drawn.mean(axis=1)
+    sums = np.add.reduceat(drawn - draws[:, None], np.arange(0, n, block), axis=1)
+    errors = np.linalg.norm(sums, axis=1) / n
+    misses = np.sort(abs(draws - value) * error / np.maximum(errors, 1e-15))
+    reach = misses[-round(_SIZE * (_RESAMPLES + 1))]
+    p_value = (1 + (misses >= abs(value)).sum()) / (_RESAMPLES + 1)
+    return row._replace(value=value, low=value - reach, high=value + reach, p_value=p_value)
 
 
-def _on_differences(rows: list[_Row]) -> list[str]:
+def _on_differences(rows: list[_Row], returns: np.ndarray) -> list[str]:
     tested = [row for row in rows if np.isfinite(row.p_value)]
     if not tested:
         return [
@@ -137,10 +153,15 @@ def _on_differences(rows: list[_Row]) -> list[str]:
         comparison = _COMPARISONS[row.measure]
         side = "better" if row.value * comparison.better > 0 else "worse"
         sentences.append(f"skew_bl did reliably {side} than bl in {comparison.words}.")
+        if row.measure == "cvar_95":
+            sentences += _on_volatility(row.value, *returns)
     for row in rows:
-        words, style = _COMPARISONS[row.measure].words, _COMPARISONS[row.measure].style
+        words, _, fewest, _, style = _COMPARISONS[row.measure]
         if row not in tested:
-            sentences.append(f"There are too few usable months to compare the {words}.")
+            reason = f"that needs {fewest} months, and there are {row.months}"
+            if row.months >= fewest:
+                reason = "a month has no finite value"
+            sentences.append(f"The {words} is not compared: {reason}.")
             continue
         doubt = ""
         if row not in reliable and row.p_value < _SIZE:
@@ -152,11 +173,26 @@ def _on_differences(rows: list[_Row]) -> list[str]:
     return sentences
 
 
+def _on_volatility(difference: float, bl: np.ndarray, skew_bl: np.ndarray) -> list[str]:
+    """Taking less risk lowers CVaR under any model, so that part is no credit to skew."""
+    ratio = skew_bl.std() / bl.std() if bl.std() else 1.0
+    explained = (ratio - 1) * float(realised_cvar(bl - bl.mean()))
+    if explained / difference < 0.5:
+        return []
+    return [
+        f"That comes mainly from {'lower' if ratio < 1 else 'higher'} volatility, not from the "
+        f"shape of the tail: scaling bl to the same volatility moves its CVaR by {explained:+.3%}."
+    ]
+
+
 def _on_breaches(row: _Row) -> str:
     if row.months < _FEWEST_MONTHS:
         reading = "too few months to judge"
     elif row.p_value >= _SIZE:
         reading = f"in line with the nominal 5% (Kupiec p = {row.p_value:.2f})"
+    elif row.low <= _SIZE <= row.high:
+        # With few breaches the χ² law flatters Kupiec's statistic; the interval is exact.
+        reading = f"within chance of the nominal 5% (95% interval {row.low:.1%} to {row.high:.1%})"
     else:
         side = "more" if row.value > _SIZE else "less"
         reading = f"{side} often than the nominal 5% (Kupiec p = {row.p_value:.2g})"

@@ -7,9 +7,8 @@ import pandas as pd
 
 from skewbl.allocation.limits import check_by_ticker, check_cost
 from skewbl.errors import InputError, listing
+from skewbl.spreadsheet import safe_csv
 from skewbl.trading.rounding import Ticket
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,22 +90,11 @@ def held_weights(shares: pd.Series, cash: float, prices: pd.Series) -> pd.Series
 
 def trades_csv(trades: pd.DataFrame) -> str:
     """The rows that trade, with any text that a spreadsheet would run as a formula defused."""
-    rows = trades[trades["shares"] != 0].copy()
-    for name in rows.select_dtypes(exclude="number"):
-        rows[name] = rows[name].map(_as_text)
-    return rows.to_csv(index=False, lineterminator="\n", float_format=_plain_number)
+    return safe_csv(trades[trades["shares"] != 0], _plain_number)
 
 
 def _plain_number(number: float) -> str:
     return np.format_float_positional(number + 0.0, precision=14, fractional=False, trim="-")
-
-
-def _as_text(cell: object) -> object:
-    if not isinstance(cell, str):
-        return cell
-    # Some locales split cells at a semicolon or a tab, so a formula could start there too.
-    parts = " ".join(cell.split()).split(";")
-    return ";".join("'" * p.lstrip(' "').startswith(_FORMULA_STARTS) + p for p in parts)
 
 
 def _prices_of(tickers: pd.Index, prices: pd.Series) -> np.ndarray:
