@@ -49,6 +49,7 @@ class Reading(NamedTuple):
     mdy: int
     ymd: int = _NO_DAY  # only where the year has two digits and might come first
     utc_minute: int = 0  # of the day, unless another zone is named
+    west_minute: int = 0  # of the day, if a zone west of Greenwich is named
     short_month: bool = False  # 'Sep 21', which might be a day without a year
 
 
@@ -63,15 +64,17 @@ def reading(text: str) -> Reading | None:
     if not 5 <= len(text) <= 70:
         return None
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
-    minute = 0
+    minute = west = 0
     if clock := _CLOCK.search(text):
         text = text[: clock.start()]
         if not clock[3] and _UTC.fullmatch(clock[4] or "z"):
             minute = 60 * int(clock[1]) + int(clock[2])
+        elif not clock[3] and "-" in clock[4]:
+            west = 60 * int(clock[1]) + int(clock[2])
     found = _number(text) if is_numeric_date(text) else _spelt(text) or _after_weekday(text)
     if found is None or found.dmy == found.mdy == _NO_DAY:
         return None
-    return found._replace(utc_minute=minute) if minute else found
+    return found._replace(utc_minute=minute, west_minute=west) if minute or west else found
 
 
 def _after_weekday(text: str) -> Reading | None:
@@ -166,8 +169,8 @@ def parse_dates(column: pa.ChunkedArray, lines: np.ndarray, origin: Origin) -> n
     if None in readings:
         wrong = np.array([found is None for found in readings])
         raise refuse(wrong, "is not a date. Write dates as 2024-01-31.")
-    parts = np.array(list(zip(*readings, strict=True)), dtype=np.int64).reshape(5, -1)
-    dmy, mdy, ymd, minute, short_month = parts
+    parts = np.array(list(zip(*readings, strict=True)), dtype=np.int64).reshape(6, -1)
+    dmy, mdy, ymd, minute, west, short_month = parts
 
     setting = origin.setting("date_order")
     order: str | None = origin.conventions.date_order
@@ -185,25 +188,45 @@ def parse_dates(column: pa.ChunkedArray, lines: np.ndarray, origin: Origin) -> n
     if (dmy != mdy).any():
         origin.notes.append(_ORDER_NOTES[order])
 
+    if (swapped := _half_converted(dmy, mdy)).any():
+        raise refuse(
+            swapped,
+            "may have its day and month swapped: a spreadsheet seems to have converted the dates "
+            "up to the 12th and left the rest as text. Use the file as it was downloaded.",
+        )
     year_first = len(days) and (ymd != _NO_DAY).all() and np.ptp(ymd) <= np.ptp(days)
     if year_first and not origin.conventions.date_order:
         raise refuse(ymd != days, f"may have the year first: write it in full, or set {setting}.")
     if short_month.any() and (len(days) < 2 or np.median(np.abs(np.diff(days))) > 92):
         raise refuse(short_month, "may be a month or a day: write the year in full.")
-    if (early := _a_day_early(days, minute)).any():
+    if (early := _a_day_early(days, minute, west)).any():
         raise refuse(
             early,
-            "looks like midnight at an exchange east of Greenwich written in UTC, which is a day "
+            "looks like midnight at an exchange, written in a zone further west and so a day "
             "early. Save the exchange's own dates.",
         )
     return days.astype("datetime64[D]")[codes]
 
 
-def _a_day_early(days: np.ndarray, minute: np.ndarray) -> np.ndarray:
-    """UTC stamps at an hour when no exchange closes, or that run from Sunday to Thursday."""
-    early = np.isin(minute, (22 * 60, 23 * 60))
+def _half_converted(dmy: np.ndarray, mdy: np.ndarray) -> np.ndarray:
+    """Dates that need no order, if all could be swapped and none of the other dates could."""
+    fixed, forced = dmy == mdy, (dmy == _NO_DAY) | (mdy == _NO_DAY)
+    months = dmy.astype("datetime64[D]").astype("datetime64[M]")
+    day = dmy - months.astype("datetime64[D]").astype(np.int64)  # from 0, as the month is
+    swappable = fixed & (day != months.astype(np.int64) % 12)
+    divided = (fixed | forced).all() and (day[fixed] < 12).all()
+    return swappable & (divided and min(swappable.sum(), forced.sum()) >= 3)
+
+
+def _a_day_early(days: np.ndarray, utc: np.ndarray, west: np.ndarray) -> np.ndarray:
+    """UTC stamps at an hour when no exchange closes, or stamps that run from Sunday to Thursday.
+
+    Exchanges that do trade on Sundays all lie east of Greenwich.
+    """
+    early, minute = np.isin(utc, (22 * 60, 23 * 60)), utc + west
     weekday = (days + 3) % 7
-    for time in np.unique(minute[(minute >= 11 * 60) & (minute % 30 == 0) & (weekday == 6)]):
+    late = (utc >= 11 * 60) | (west >= 3 * 60)
+    for time in np.unique(minute[late & (minute % 30 == 0) & (weekday == 6)]):
         if not np.isin(weekday[minute == time], (4, 5)).any():
             early |= minute == time
     return early

@@ -3,7 +3,9 @@
 import ast
 import datetime as dt
 import json
+import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,6 +23,7 @@ SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", "
 SUFFIXES |= {".parquet", ".pq"}
 
 _BLOCK_CELLS = 1_000_000
+_MOST_CELLS = 60_000_000  # of a worksheet: 2 GB at 32 bytes each
 
 
 def open_sheet(origin: Origin) -> Sheet:
@@ -50,11 +53,12 @@ def _open_workbook(origin: Origin) -> Sheet:
         if zipfile.is_zipfile(origin.path):
             with zipfile.ZipFile(origin.path) as archive:
                 origin.check_size(sum(m.file_size for m in archive.infolist()), "it unpacks to")
+                _check_area(origin, archive)
         with origin.path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         name = _sheet_name(origin, book)
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise origin.error(
             f"this is not a readable workbook ({error}). If it is an archive, unpack it first."
         ) from None
@@ -68,6 +72,21 @@ def _open_workbook(origin: Origin) -> Sheet:
 
     head = [[_cell_text(value) for value in row] for row in rows[:HEAD_ROWS]]
     return Sheet(origin, head, list(range(1, len(head) + 2)), blocks)
+
+
+def _check_area(origin: Origin, archive: zipfile.ZipFile) -> None:
+    """The reader makes room for every cell up to the last used one, and aborts if it cannot."""
+    for name in archive.namelist():
+        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            continue
+        with archive.open(name) as file:
+            last = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', file.read(4096))
+        columns = sum((c - 64) * 26**i for i, c in enumerate(last[1][::-1])) if last else 0
+        if last and columns * int(last[2]) > _MOST_CELLS:
+            raise origin.error(
+                f"a sheet reaches to cell {(last[1] + last[2]).decode()}; the limit is "
+                f"{_MOST_CELLS:,} cells. Delete the unused rows and columns, or save it as CSV."
+            )
 
 
 def _sheet_name(origin: Origin, book: CalamineWorkbook) -> str:

@@ -69,10 +69,11 @@ _ROLES = {word: name for name, words in _WORDS.items() for word in words.split()
 # Stems, since headers shorten the word at will: 'Cierre ajus.', 'Chiusura rett.'.
 _ADJUSTED = re.compile(
     r"\b(?:adj(?!ac)|bereinig|berichtig|angepass|ajus|aggiust|rett\b|rettif|aangep|gecorr|skoryg"
-    r"|justerad|corrig)\w*|\w+bereinigt\w*"
+    r"|justerad|corrig)\w*|\b(?!un)\w+bereinigt\w*"
 )
 _ADJUSTED_FOR = re.compile(
-    r"\b(?:for|and|und|splits?|dividends?|dividenden?|div|value|(?:cours|precio|prezzo) d[ei])\b"
+    r"(?<= )(?:for|and|und|div|value)\b"  # at the start, FOR and DIV are tickers
+    r"|\b(?:splits?|dividends?|dividenden?|(?:cours|precio|prezzo) d[ei])\b"
 )
 _SUMMARY = re.compile(
     "(?:grand|sub|account|portfolio|positions)?totals?|(?:gesamt|zwischen)summe"
