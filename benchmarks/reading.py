@@ -1,0 +1,104 @@
+"""Reading and checking 25 years of daily prices, for 50 stocks and for 500. Times are CPU times.
+
+Each measurement has a process of its own, so that its peak memory is its own.
+"""
+
+import io
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from benchmarks.measure import Result
+
+_DAYS = 25 * 252
+_MOST_RATIO = 12
+_MOST_GB = 2
+
+
+def run() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as folder:
+        warm = _write(Path(folder), 3, "wide")
+        for layout in ("wide", "long"):
+            configs = [_write(Path(folder), stocks, layout) for stocks in (50, 500)]
+            small, large = (_in_a_process(warm, config) for config in configs)
+            size = configs[1].with_suffix(".csv").stat().st_size / 1e6
+            for part, what in (("gate", "read and gate"), ("check", "all of `skewbl check`")):
+                ratio = large[part] / small[part]
+                yield Result(
+                    f"{layout} CSV, {what}, imports apart: 500 stocks against 50",
+                    f"{large[part]:.1f} s against {small[part]:.2f} s: {ratio:.1f}×",
+                    f"at most {_MOST_RATIO}×",
+                    ratio <= _MOST_RATIO,
+                )
+            yield Result(
+                f"{layout} CSV of {size:.0f} MB, 500 stocks: peak memory",
+                f"{large['peak']:.2f} GB",
+                f"under {_MOST_GB} GB",
+                large["peak"] < _MOST_GB,
+            )
+
+
+def _write(folder: Path, stocks: int, layout: str) -> Path:
+    """Settings and prices. Each stock is two of skfolio's real ones, mixed, with noise."""
+    import numpy as np
+    import pandas as pd
+
+    from skewbl.market.sample import sample_prices
+
+    real = sample_prices().table.pivot(index="date", columns="ticker", values="value")
+    returns = np.log(real).diff().iloc[-_DAYS:]
+    rng = np.random.default_rng(0)
+    mixed = returns.to_numpy()[:, rng.integers(returns.shape[1], size=(2, stocks))].mean(axis=1)
+    prices = pd.DataFrame(
+        100 * np.exp((mixed + rng.normal(0, 0.01, mixed.shape)).cumsum(axis=0)),
+        index=returns.index,
+        columns=pd.Index([f"S{n:03}" for n in range(stocks)], name="ticker"),
+    ).round(6)
+    path = folder / f"{layout}-{stocks}.csv"
+    if layout == "long":
+        prices.set_axis(prices.index.astype(str)).unstack().rename("close").to_csv(path)
+    else:
+        prices.to_csv(path)
+    path.with_suffix(".yaml").write_text(f"prices: {{path: {path.name}}}\n")
+    return path.with_suffix(".yaml")
+
+
+def _in_a_process(warm: Path, config: Path) -> dict[str, float]:
+    command = [sys.executable, "-m", "benchmarks.reading", str(warm), str(config)]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def _measure(warm: Path, config: Path) -> dict[str, float]:
+    from flows.chain import prepare
+    from flows.previews import check
+    from skewbl.settings.loading import load_settings
+    from storage.store import Store
+    from tasks.ingestion import as_of_month, ingest
+    from tasks.quality import admit
+    from tasks.stage import Run
+
+    store = str(config.with_name("store"))
+    with redirect_stdout(io.StringIO()):
+        check(warm, None, store)  # the late imports would flatter the ratio
+        start = time.process_time()
+        check(config, None, store)
+        checked = time.process_time()
+    # In KiB, but in bytes on macOS.
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+
+    run = Run(load_settings(config), Store(store))
+    inputs = ingest(run)
+    data = prepare(run, inputs, as_of_month(inputs))
+    admit(run, data.history, data.findings, as_of_month(inputs))
+    return {"check": checked - start, "gate": time.process_time() - checked, "peak": peak / 1e9}
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure(*map(Path, sys.argv[1:]))))
