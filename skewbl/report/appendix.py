@@ -176,6 +176,9 @@ def _by_cell(cells: Cells) -> list[Block]:
         values = wide[name].to_numpy(float).T
         columns += [numbers(head, step, style) for head, step in zip(heads, values, strict=True)]
         tables.append(Table(f"cells-{name}", title, caption, columns))
+    if not shared:
+        told = "Each target has its own exposures: the first table gives the N of each step."
+        tables.insert(0, Text("cells-steps", [told]))
     if len(shown) < len(cells.skew):
         told = "These are evenly spaced targets and exposures: “skewbl show grid” has every cell."
         tables.insert(0, Text("cells-extent", [told]))

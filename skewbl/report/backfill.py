@@ -23,7 +23,7 @@ from skewbl.report.blocks import (
     period,
     words,
 )
-from skewbl.report.overview import LEVEL
+from skewbl.report.overview import LEVEL, can_find_skew
 from skewbl.report.record import Record
 
 _MEASURES = {
@@ -107,6 +107,8 @@ def _tiles(record: Record) -> list[Tile]:
     p = record.tables["months"]["p_resampled"].dropna()
     found = f"{(p <= LEVEL).sum()} of {len(p)}" if len(p) else "Not tested"
     unit = f"tested months had p ≤ {LEVEL}" if len(p) else "in any month"
+    if len(p) and not can_find_skew(record):
+        found, unit = "No verdict", "model.resamples is too low"
     return [*tiles, Tile("skew", "Skew in the data", found, unit)]
 
 

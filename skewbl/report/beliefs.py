@@ -173,8 +173,8 @@ def _portfolios(record: Record) -> Table:
     )
     if follows_paper(record):
         caption += (
-            " The paper's conventions understate the skew model's variance, so the two "
-            "volatilities cannot be compared."
+            " The paper's conventions understate the skew model's risk, so its figures "
+            "cannot be compared with the normal model's."
         )
     return Table("portfolios", "", caption, columns)
 

@@ -109,7 +109,7 @@ def _heat_map(cells: Cells, shown: pd.DataFrame, name: str) -> Figure:
     traces.append(_marked(cells, name, cells.chosen["exposure"], cells.chosen["target"]))
     low, high, scale = np.nanmin(value), np.nanmax(value), f.BLUES
     if name == "skewness":
-        # Grey is no skew, so a grid of one sign takes one half of the scale.
+        # Orange is negative and blue positive, so a grid of one sign takes one half of the scale.
         if high <= 0:
             scale = [[2 * at, colour] for at, colour in f.SIGNED[:3]]
         elif low < 0:

@@ -56,14 +56,18 @@ def basis(record: Record) -> str:
     )
 
 
+def can_find_skew(record: Record) -> bool:
+    """Whether there are resamples enough for a p-value to reach the level."""
+    return 1 / (record.about["settings"]["model"]["resamples"] + 1) <= LEVEL
+
+
 def skew_finding(record: Record) -> str:
     p = record.tables["test"]["p_resampled"].iloc[0]
     if math.isnan(p):
         return "Not tested"
     if p <= LEVEL:
         return "Supported"
-    can_reject = 1 / (record.about["settings"]["model"]["resamples"] + 1) <= LEVEL
-    return "No evidence" if can_reject else "No verdict"
+    return "No evidence" if can_find_skew(record) else "No verdict"
 
 
 def tiles(record: Record, previous: Record | None) -> list[Tile]:
@@ -86,7 +90,7 @@ def tiles(record: Record, previous: Record | None) -> list[Tile]:
         for name, (head, unit) in figures.items()
     ]
     test = record.tables["test"].iloc[0]
-    why = f"resampled p = {test['p_resampled']:.3f}; needs {LEVEL} or less"
+    why = f"resampled p = {test['p_resampled']:.3f}, at a {LEVEL:.0%} level"
     if math.isnan(test["p_resampled"]):
         too_short = test["status"] == "too_short"
         why = "too few months for this many stocks" if too_short else "model.resamples is 0"
@@ -116,6 +120,11 @@ def what_to_trade(record: Record) -> Group:
     return Group("card", blocks, "What to trade")
 
 
+def _shown(rows: int) -> int:
+    """A list that nearly fits is shown whole, so that no order is overlooked."""
+    return rows if rows <= FIRST_ROWS else _FIRST_ORDERS
+
+
 def _targets(record: Record) -> list[Block]:
     weights = weights_by_model(record)
     held = weights[weights["skew_bl"].abs() >= DUST]
@@ -131,7 +140,7 @@ def _targets(record: Record) -> list[Block]:
     caption += " A negative weight is a short sale." * bool((held["skew_bl"] < 0).any())
     return [
         Text("orders", [f"{why} The target has {counted(len(held), 'position')}."]),
-        Table("targets", "", caption, columns, range(_FIRST_ORDERS), "largest"),
+        Table("targets", "", caption, columns, range(_shown(len(held))), "largest"),
     ]
 
 
@@ -171,8 +180,9 @@ def _orders(record: Record) -> list[Block]:
         f"Money in {currency}, at {record.about['as_of'][:7]} {priced}; weights in % "
         "of the portfolio. The orders are also in trades.csv."
     )
-    shown = FIRST_ROWS if len(trades) <= FIRST_ROWS else _FIRST_ORDERS
-    largest = set(np.argsort(-value.abs().to_numpy(), kind="stable")[:shown].tolist())
+    largest = set(
+        np.argsort(-value.abs().to_numpy(), kind="stable")[: _shown(len(trades))].tolist()
+    )
     return [Text("orders", [text]), Table("trades", "", caption, columns, largest, "largest")]
 
 

@@ -72,12 +72,11 @@ def _run_page(record: Record, previous: Record | None) -> Page:
         *quality_section(record),
         lineage_section(record),
     ]
-    skew = overview.skew_in_use(record)
     return Page(
         f"Rebalance as of {record.about['as_of']}",
         overview.basis(record),
         overview.tiles(record, previous),
-        [overview.what_to_trade(record), *((since, skew) if previous else (skew, since))],
+        [overview.what_to_trade(record), Group("stack", [since, overview.skew_in_use(record)])],
         sections,
         stocks=stock_data(record, tickers),
     )
