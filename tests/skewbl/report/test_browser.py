@@ -28,7 +28,7 @@ PATIENCE = 120_000
 
 
 @pytest.fixture(scope="module")
-def browser():
+def context():
     path = shutil.which("chromium")
     if path is None:
         if os.environ.get("CI") == "true":
@@ -36,23 +36,25 @@ def browser():
         pytest.skip("chromium is not on PATH")
     with sync_playwright() as playwright:
         # SwiftShader gives WebGL to a machine that has no graphics card.
-        flags = [*QUIET, "--enable-unsafe-swiftshader", "--disable-gpu-compositing"]
+        flags = [*QUIET, "--enable-unsafe-swiftshader", "--disable-gpu"]
         launched = playwright.chromium.launch(executable_path=path, args=flags)
-        yield launched
+        context = launched.new_context(offline=True)
+        context.new_page()  # keeps the window, which is slow to open, between tests
+        yield context
         launched.close()
 
 
 @pytest.fixture
-def opened(browser, report, tmp_path):
+def opened(context, report, tmp_path):
     """Open a case's report. On leaving, there was no error, dialog, request or sideways scroll."""
 
     @contextmanager
     def open_report(case, width, *, webgl=False):
         file, faults = tmp_path / "report.html", []
         file.write_text(report(case).page.html, encoding="utf-8")
-        with browser.new_context(viewport={"width": width, "height": 800}, offline=True) as context:
-            context.set_default_timeout(PATIENCE)
-            page = context.new_page()
+        with context.new_page() as page:
+            page.set_default_timeout(PATIENCE)
+            page.set_viewport_size({"width": width, "height": 800})
             page.on("console", lambda said: said.type == "error" and faults.append(said.text))
             page.on("pageerror", lambda error: faults.append(error))
             page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
@@ -117,7 +119,7 @@ def test_a_young_stock_s_histogram_and_quantiles_are_its_stored_fits(opened, rep
     run = report("ragged")
     returns = np.sort(run["returns"].query("ticker == 'PG'")["log_return"])
     with opened("ragged", DESKTOP) as page:
-        draw(page, ".picker .chart")
+        draw(page, "#stock-price")
         page.select_option("#stock", label="PG")
         draw(page, ".picker .chart")
         assert "71 monthly returns from 2017-02. It is younger" in page.inner_text("#stock-note")
