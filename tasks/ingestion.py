@@ -50,7 +50,7 @@ def ingest(
     inputs = {"source": source}
     if settings.market.weights != "equal":
         complete = history[history["date"] <= pd.Timestamp(latest)]
-        inputs["caps"] = _caps(settings, source, complete, cache, today)
+        inputs["caps"] = _caps(settings, tickers, complete, cache, today)
     if isinstance(rates := settings.market.risk_free, str):
         series = read_risk_free(Path(rates), settings.files.conventions).sort_index()
         inputs["risk_free"] = series.rename("rate").rename_axis("date").reset_index()
@@ -113,12 +113,12 @@ def _month(
 
 def _caps(
     settings: Settings,
-    source: pd.DataFrame,
+    tickers: list[str],
     history: pd.DataFrame,
     cache: DownloadCache,
     today: dt.date,
 ) -> pd.DataFrame:
-    given, tickers = settings.market.weights, source["ticker"].unique().tolist()
+    given = settings.market.weights
     if isinstance(given, str) and given != "yahoo":
         caps = read_caps(Path(given), settings.files.conventions, tickers)
         if not caps["ticker"].isin(tickers).any():
@@ -133,8 +133,12 @@ def _caps(
         sizes = pd.Series(given)
     else:
         sizes = download_caps(tickers, currency=settings.currency, cache=cache, today=today)
-        if settings.prices.values != "prices":
-            raise InputError("market.weights: yahoo needs prices, to roll today's caps back.")
-        priced_at = source.groupby("ticker")["value"].last()
+        # Yahoo's own closes take today's caps back: a file's prices may end long before today,
+        # and adjusted ones would shrink the past caps of those that pay dividends.
+        closes = download_prices(
+            tickers, adjust=False, currency=settings.currency, cache=cache, today=today
+        ).table
+        history = month_ends(in_order(closes))
+        priced_at = closes.groupby("ticker")["value"].last()
     caps = pd.DataFrame({"date": pd.NaT, "ticker": sizes.index, "cap": sizes.to_numpy()})
     return dated_caps(caps, history, priced_at)

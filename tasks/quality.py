@@ -53,7 +53,7 @@ def admit(run: Run, history: Outputs, findings: Outputs, month: dt.date) -> Outp
         rows = rows.sort_values(["date", "ticker"])
         tables = {
             "quality": verdict.quality,
-            "prices": rows[["date", "ticker", "price", "close"]],
+            "prices": rows[["date", "ticker", "price"]],
             "returns": rows[["date", "ticker", "log_return"]].dropna(),
         }
         return Result(tables, notes, verdict.warnings + warnings)

@@ -22,7 +22,8 @@ def value_holdings(run: Run, inputs: Outputs, sample: Outputs, month: dt.date) -
     """Price each stock of the universe: by the holdings file, its last close, or else adjusted."""
     last = sample["prices"][sample["prices"]["date"] == pd.Timestamp(month)]
     given = column(inputs["holdings"], "price").reindex(last["ticker"])
-    close = column(last, "close")
+    latest = inputs["source"].drop_duplicates("ticker", keep="last")
+    close = column(latest, "close").reindex(last["ticker"])
     traded = given.fillna(close.where(close > 0))
     untraded = traded.index[traded.isna()]
     warnings = []
@@ -44,7 +45,7 @@ def value_holdings(run: Run, inputs: Outputs, sample: Outputs, month: dt.date) -
         "quotes": by_ticker(price=prices, basis=basis.mask(traded.isna(), "adjusted")),
         "held": held_table(dict.fromkeys(MODELS, held.reindex(prices.index, fill_value=0.0))),
     }
-    parents = inputs.only("holdings") + sample.only("prices")
+    parents = inputs.only("holdings", "source") + sample.only("prices")
     return run.record("holdings", Result(tables, warnings=warnings), parents)
 
 

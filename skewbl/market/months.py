@@ -38,7 +38,7 @@ def in_order(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def month_ends(source: pd.DataFrame, values: str = "prices") -> pd.DataFrame:
-    """date, ticker, price, close, age (days from the price to the month's end) and log_return.
+    """date, ticker, price, age (days from the price to the month's end) and log_return.
 
     `source` is `in_order`. Returns are compounded into a price index that starts at 100.
     A month without a recent enough price has no row, and nothing is filled in.
@@ -56,7 +56,7 @@ def month_ends(source: pd.DataFrame, values: str = "prices") -> pd.DataFrame:
     if values != "prices":
         last = _whole_months(rows, last, is_bar)
     last = last[last["age"] <= STALE_DAYS].reset_index(drop=True)
-    history = last[["month", "ticker", "price", "close", "age"]].rename(columns={"month": "date"})
+    history = last[["month", "ticker", "price", "age"]].rename(columns={"month": "date"})
     logs = np.log(history["price"].where(is_usable(history["price"])))
     follows = month_number(history["date"]).groupby(history["ticker"]).diff() == 1
     return history.assign(log_return=logs.diff().where(follows))

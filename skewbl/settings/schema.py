@@ -69,13 +69,13 @@ class Prices(Files):
 
 class Window(Section):
     months: v.Months = 120
-    min_months: int = Field(default=60, ge=3)
+    min_months: int = Field(default=60, ge=6)
 
     @model_validator(mode="before")
     @classmethod
     def _a_short_window_asks_no_more(cls, given: Any) -> Any:
         months = str(given.get("months")) if isinstance(given, dict) else ""
-        short = months.isdecimal() and 3 <= int(months) < 60
+        short = months.isdecimal() and 6 <= int(months) < 60
         return {"min_months": months, **given} if short else given
 
     @model_validator(mode="after")

@@ -115,7 +115,7 @@ def _rate_or_file(value: object, info: ValidationInfo) -> float | str:
 
 
 def _months(value: object) -> int | str:
-    return "all" if value == "all" else _whole(value, 3, "or all")
+    return "all" if value == "all" else _whole(value, 6, "or all")
 
 
 def _axis(read: Callable[[object], float], write: Callable[[float], object]) -> tuple[Any, Any]:

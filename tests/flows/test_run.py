@@ -125,6 +125,22 @@ def test_holdings_give_whole_share_trades_that_add_up(desk, monthly):
     assert "IBM is held but outside" in warned and "adjusted price" in warned
 
 
+def test_holdings_are_valued_at_the_last_traded_price(desk, monthly):
+    (desk.folder / "holdings.csv").write_text("ticker,shares\nKO,900\nCASH,0\n")
+    table = pd.concat({"Adj Close": monthly * 0.9, "Close": monthly}, axis="columns")
+    desk.portfolio(
+        table.stack().rename_axis(["date", "ticker"]), trading={"holdings": "holdings.csv"}
+    )
+    run = desk.run("--as-of", "2020-06")
+    assert run["account"]["value"].item() == pytest.approx(900 * monthly.loc["2020-06-30", "KO"])
+    assert not any("adjusted" in text for text in run.manifest.warnings)
+
+    # What `show` prints can be read again, as the same adjusted prices.
+    (desk.folder / "again.csv").write_text(desk.done("show", "prices", "--format", "csv"))
+    again = pd.read_csv(io.StringIO(desk.done("prices", "again.csv")), index_col="date")
+    np.testing.assert_allclose(again, 0.9 * monthly.loc["2010-06":"2020-06"])
+
+
 def test_a_turnover_limit_holds_against_the_holdings(desk, monthly):
     shares = (10_000 / monthly.iloc[-1]).round()
     shares.rename("shares").rename_axis("ticker").to_csv(desk.folder / "holdings.csv")

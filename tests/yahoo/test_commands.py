@@ -94,13 +94,20 @@ def test_the_currency_setting(yahoo, skewbl, config, adjusted):
     assert_returns(skewbl, adjusted.assign(**{"SAP.DE": adjusted["MSFT"] * rates}))
 
 
-def test_yahoos_caps_are_rolled_back_to_the_month(yahoo, skewbl, config, adjusted):
+@pytest.mark.parametrize("source", ["yahoo", "an older file"])
+def test_yahoos_caps_are_rolled_back_to_the_month(yahoo, skewbl, config, adjusted, source):
     shares = pd.Series({"AAPL": 15_900, "KO": 4_300, "MSFT": 7_400})
+    closes = adjusted[shares.index]
     for ticker, count in shares.items():
+        dividends = np.linspace(0.8 if ticker == "KO" else 1, 1, len(closes))
+        yahoo.add(ticker, closes[ticker] * dividends, closes[ticker])
         yahoo.listings[ticker].shares = {"2022-10-01": count}
     path = config(more="market: {weights: yahoo}")
+    if source != "yahoo":
+        closes[:"2022-11"].to_csv(path.with_name("prices.csv"))
+        path.write_text(f"prices: {{path: prices.csv}}\n{QUICK}market: {{weights: yahoo}}")
     assert "approximate" in skewbl("run", path, "--direct", "--as-of", "2022-11")
-    caps = shares * adjusted.loc["2022-11-30", shares.index]
+    caps = shares * closes.loc["2022-11-30"]
     weights = table(skewbl, "show", "posterior").set_index("ticker")["market_weight"]
     assert weights.to_dict() == pytest.approx((caps / caps.sum()).to_dict())
 
