@@ -7,6 +7,9 @@ import asyncio
 import datetime as dt
 import json
 import sqlite3
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -214,7 +217,27 @@ def test_runs_of_one_portfolio_do_not_overlap(site, triggered):
     assert spans[0][1] <= spans[1][0] and spans[1][1] <= spans[2][0]
 
 
-def test_a_refused_run_on_the_user_s_server_is_failed_with_its_cause(site, processes):
+@pytest.fixture
+def alerts(site, processes):
+    """What a webhook of our own is sent, once the example's automation points at it."""
+    received = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        example = Path(__file__).parents[2] / "examples/alert.py"
+        address = f"http://127.0.0.1:{server.server_port}/"
+        processes.finish("python", example, address, PREFECT_API_URL=site.url)
+        yield received
+        server.shutdown()
+
+
+def test_a_refused_run_is_failed_with_its_cause_and_raises_the_alert(site, processes, alerts):
     prices = pd.read_csv(site.folder / "old.csv", index_col="date")
     prices.loc["2021-05-31", "KO"] = -1
     prices.to_csv(site.folder / "bad.csv")
@@ -224,6 +247,7 @@ def test_a_refused_run_on_the_user_s_server_is_failed_with_its_cause(site, proce
     run = site.api.ended(name={"any_": ["bad 2022-12"]})
     assert run["state_name"] == "Failed" and "KO, 2021-05-31" in run["state"]["message"]
     assert "bad-quality" in [artifact["key"] for artifact in site.api.of("artifacts", run)]
+    assert "KO, 2021-05-31" in processes.until(lambda: alerts, 60)[0]["text"]
 
 
 def test_months_missed_in_a_long_stop_are_each_queued_once(site):

@@ -1,0 +1,99 @@
+"""Backfills of the sample, beside one run and a PyPortfolioOpt loop, timed by the clock."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import yaml
+from pypfopt import EfficientFrontier
+from pypfopt.exceptions import OptimizationError
+
+from benchmarks.commands import Bench, bench
+from benchmarks.measure import Result, reference_file, seconds
+from skewbl.settings.loading import SAMPLE
+from storage import open_run
+
+RANGE, MONTHS = ("--start", "2000-01", "--end", "2022-10"), 274
+PEER_MONTHS = 20
+
+
+def run() -> Iterator[Result]:
+    with bench() as timed:
+        yield from _through_prefect(timed)
+        yield from _direct(timed)
+        yield _wide(timed)
+
+
+def _ratio(what: str, ours: float, theirs: float, most: float, unit: str = "s") -> Result:
+    measured = f"{ours:.3g} {unit} against {theirs:.3g} {unit}: {ours / theirs:.2f}×"
+    return Result(what, measured, f"at most {most}×", ours <= most * theirs)
+
+
+def _through_prefect(timed: Bench) -> Iterator[Result]:
+    timed("skewbl", "run")  # makes Prefect's database
+    one = np.median([timed("skewbl", "run", "--store", f"one-{n}").seconds for n in range(3)])
+    first, again = (
+        timed("skewbl", "backfill", *RANGE, "--workers", "2", "--store", "all").seconds
+        for _ in range(2)
+    )
+    what = f"{MONTHS} months with grid and test, 2 workers, through Prefect, against one run"
+    yield _ratio(what, first, one, 4)
+    yield _ratio("The same again, on the same store", again, one, 1.5)
+
+
+def _direct(timed: Bench) -> Iterator[Result]:
+    settings = yaml.safe_load(SAMPLE.read_text()) | {"model": {"resamples": 0}}
+    (timed.folder / "quick.yaml").write_text(yaml.safe_dump(settings))
+    command = ("skewbl", "backfill", "quick.yaml", "--direct", "--store")
+    whole = timed(*command, "direct", *RANGE)
+    months = pd.date_range("2000-01", "2022-10", periods=PEER_MONTHS).strftime("%Y-%m")
+    stored = [open_run(timed.folder / "direct", as_of=month) for month in months]
+    problems = [
+        _problems(month["posterior"], month["posterior_scale"], month["grid"]) for month in stored
+    ]
+    theirs = seconds(lambda: [_pypfopt(*month) for month in problems], 1) * MONTHS / PEER_MONTHS
+    yield Result(
+        f"`--direct`, `resamples: 0`, {MONTHS} months, against a PyPortfolioOpt loop over the "
+        f"same {len(problems[0][-1])} long-only cells a month (timed on {PEER_MONTHS} months)",
+        f"{whole.seconds:.0f} s against {theirs:.0f} s: {theirs / whole.seconds:.1f} times faster",
+        "5 times",
+        theirs >= 5 * whole.seconds,
+    )
+    tenth = timed(*command, "tenth", "--start", "2020-08", "--end", "2022-10")
+    yield _ratio(f"Time of {MONTHS} months against 27", whole.seconds, tenth.seconds, 11)
+    yield _ratio("Their peak memory", whole.gigabytes, tenth.gigabytes, 1.5, "GB")
+
+
+def _problems(posterior: pd.DataFrame, scales: pd.DataFrame, grid: pd.DataFrame) -> tuple:
+    """A month's mean, covariance, skew loading and cells, so that the peer only has to solve."""
+    cov = scales.query("model == 'bl'").pivot(index="ticker", columns="other", values="value")
+    by_ticker = posterior.set_index("ticker").loc[cov.index]
+    mean, loading = by_ticker["posterior_mean"].to_numpy(), by_ticker["skew_loading"].to_numpy()
+    return mean, cov.to_numpy(), loading, list(grid[["model", "target", "exposure"]].to_numpy())
+
+
+def _pypfopt(mean: np.ndarray, cov: np.ndarray, loading: np.ndarray, cells: list) -> None:
+    for model, target, exposure in cells:
+        frontier = EfficientFrontier(mean, cov, weight_bounds=(0, 0.3))
+        frontier.add_constraint(lambda w, value=target: mean @ w == value)
+        if model == "skew_bl":
+            frontier.add_constraint(lambda w, value=exposure: loading @ w == value)
+        with suppress(OptimizationError):
+            frontier.min_volatility()
+
+
+def _wide(timed: Bench) -> Result:
+    prices = pd.read_csv(reference_file("monthly_500.csv"), index_col="date").dropna(axis="columns")
+    prices.to_csv(timed.folder / "wide.csv")
+    (timed.folder / "wide.yaml").write_text(
+        "prices: {path: wide.csv}\nconstraints: {bounds: [0, 1]}"
+    )
+    cost = timed("skewbl", "backfill", "wide.yaml", "--direct", "--start=2014-03", "--workers=2")
+    size = sum(file.stat().st_size for file in timed.folder.glob("artifacts/**/*.*")) / 1e9
+    return Result(
+        f"{prices.shape[1]} stocks, long-only, 120 months, 2 workers: peak memory of all processes",
+        f"{cost.gigabytes:.2f} GB, in {cost.seconds:.0f} s, for a store of {size:.2f} GB",
+        "under 4 GB",
+        cost.gigabytes < 4,
+    )

@@ -1,0 +1,57 @@
+"""What a run costs on top of Prefect itself. Each time is the median of three, taken in turn."""
+
+from collections.abc import Iterator
+from statistics import median
+
+from benchmarks.commands import bench
+from benchmarks.measure import Result
+
+EMPTY_FLOW = """
+from prefect import flow, task
+
+@task
+def step(number):
+    return number + 1
+
+@flow
+def empty():
+    number = 0
+    for _ in range(10):
+        number = step(number)
+
+empty()
+"""
+
+
+def run() -> Iterator[Result]:
+    with bench() as timed:
+        (timed.folder / "empty.py").write_text(EMPTY_FLOW)
+        first = timed("skewbl", "run").seconds
+        # A new store each time, so that no stage is reused.
+        rounds = [
+            (
+                timed("skewbl", "run", "--store", f"watched-{n}").seconds,
+                timed("python", "empty.py").seconds,
+                timed("skewbl", "run", "--direct", "--store", f"direct-{n}").seconds,
+                timed("skewbl", "--help").seconds,
+                timed("python", "-c", "import skewbl").seconds,
+                timed("python", "-c", "import prefect").seconds,
+            )
+            for n in range(3)
+        ]
+    ours, empty, direct, helped, imported, prefect = map(median, zip(*rounds, strict=True))
+    yield Result(
+        "A warm `skewbl run`, against an empty 10-task flow on Prefect's ephemeral server",
+        f"{ours:.1f} s against {empty:.1f} s: {ours / empty:.2f}×",
+        "at most 1.6×",
+        ours <= 1.6 * empty,
+    )
+    yield Result("The first `skewbl run`, which makes Prefect's database", f"{first:.1f} s")
+    yield Result("`skewbl run --direct`", f"{direct:.1f} s")
+    for what, time in (("`skewbl --help`", helped), ("`import skewbl`", imported)):
+        yield Result(
+            f"{what}, against `import prefect`",
+            f"{time:.2f} s against {prefect:.2f} s",
+            "less",
+            time < prefect,
+        )
