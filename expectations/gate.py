@@ -159,9 +159,9 @@ _WORDS = {
 
 def refusal(quality: pd.DataFrame) -> str | None:
     """The message that stops a run, where any finding does."""
-    stops = quality[quality["action"] == "stop"]
-    if stops.empty:
+    if "stop" not in quality["action"].tolist():
         return None
+    stops = quality[quality["action"] == "stop"]
     lines = [
         f"{row.check}: {f'{row.ticker}, ' if isinstance(row.ticker, str) else ''}"
         f"{row.date:%Y-%m-%d}: {row.detail}"

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from types import ModuleType
 from typing import Any, Literal
 
@@ -13,8 +14,7 @@ import pandas as pd
 
 from skewbl.errors import SkewblError
 
-# Great Expectations keeps a global current context, and gives wrong verdicts, silently, when
-# threads share a batch: each validation gets a context of its own, one at a time.
+# Great Expectations gives wrong verdicts, silently, when threads use one batch definition at once.
 _LOCK = threading.Lock()
 
 
@@ -57,15 +57,22 @@ def breaches(suite: str, table: pd.DataFrame, checks: Sequence[Check]) -> pd.Dat
     return pd.DataFrame(findings, columns=list(kinds)).astype(kinds)
 
 
-def _failed_rows(name: str, measures: pd.DataFrame, checks: Sequence[Check]) -> dict[str, list]:
+@cache
+def _batch_definition() -> Any:
+    """Made once: a context costs as much as a validation, and a backfill makes one a month."""
     gx = load_library()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("skewbl").add_dataframe_asset("measures")
+    return asset.add_batch_definition_whole_dataframe("whole")
+
+
+def _failed_rows(name: str, measures: pd.DataFrame, checks: Sequence[Check]) -> dict[str, list]:
+    gx = load_library()
     with _LOCK, np.errstate(all="ignore"):
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
-        batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": measures})
+        batch = _batch_definition().get_batch({"dataframe": measures})
         expectations = [
             gx.expectations.ExpectColumnValuesToBeBetween(
                 column=check.name, min_value=check.at_least, max_value=check.at_most

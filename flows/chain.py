@@ -83,8 +83,9 @@ def run_once(run: Run, as_of: dt.date | None = None, *, scheduled: bool = False)
             rebalance_month(run, prepare(run, inputs, month), month)
     except QualityError as error:
         refused = run.finish(new_id(), "run", month, "refused", error=str(error))
+        address = report(run, refused)
         raise QualityError(
-            f"{error}\n  All findings: skewbl show quality --run {refused.id}"
+            f"{error}\n  All findings: skewbl show quality --run {refused.id}\n  Report: {address}"
         ) from None
     previous = previous_run(run.store, run.settings.name, month)
     manifest = run.finish(new_id(), "run", month, previous=previous)

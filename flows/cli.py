@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -230,6 +231,8 @@ def execute(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Prefect and Great Expectations load many objects, which Python would walk again and again.
+    gc.set_threshold(50_000, 10, 10)
     # A console that cannot show λ or χ² gets a stand-in, not a crash.
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     sys.exit(execute(sys.argv[1:]))

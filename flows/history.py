@@ -77,8 +77,7 @@ def run_backfill(
         error=_failures(failed, len(months)) if failed else None,
         months={month.as_of: month.id for month in record.months},
     )
-    if manifest.succeeded:
-        report(run, manifest, tracked)
+    report(run, manifest, tracked)
     if manifest.error:
         codes = {getattr(error, "exit_code", 1) for part in decided for error in part.errors}
         raise IncompleteError(manifest.error, manifest.id, min(codes))

@@ -66,10 +66,7 @@ def report(location: str | None, run_id: str | None, as_of: str | None, name: st
     from tasks.reporting import write_report
 
     store = Store(location)
-    manifest = find_run(store, run_id, as_of, name)
-    if not manifest.succeeded:
-        raise InputError(f"Run {manifest.id} has no report. {manifest.error}")
-    print(write_report(store, manifest))
+    print(write_report(store, find_run(store, run_id, as_of, name)))
 
 
 def runs(location: str | None, name: str | None, style: str) -> None:

@@ -1,5 +1,6 @@
 """The process that `flows.server` starts: Prefect's server, on the loopback address only."""
 
+import gc
 import os
 import signal
 import sys
@@ -14,6 +15,7 @@ def _end_with_parent() -> None:
 
 def main(port: int, lasting: bool) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.set_threshold(50_000)  # a quicker start
     import uvicorn
     from prefect.server.api.server import create_app
 

@@ -150,6 +150,8 @@ def _processes(workers: int) -> Iterator[ProcessPoolExecutor]:
 def _follow_parent() -> None:
     """Leave Ctrl-C to the backfill, and end when it does, however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(10)  # the backfill's own, serial part must not queue for a core behind us
 
     def watch() -> None:
         with suppress(AttributeError):

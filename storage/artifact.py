@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -35,7 +36,7 @@ class Artifact:
     @classmethod
     def of(cls, name: str, frame: pd.DataFrame, parents: Iterable["Artifact"] = ()) -> "Artifact":
         # Plain types and no pandas metadata: any reader opens it, and equal tables hash alike.
-        columns = {str(column): _plain(frame[column]) for column in frame}
+        columns = {str(label): _plain(column) for label, column in frame.items()}
         table, sink = pa.table(columns), pa.BufferOutputStream()
         texts = [field.name for field in table.schema if field.type != pa.float64()]
         pq.write_table(table, sink, compression="zstd", use_dictionary=texts, store_schema=False)
@@ -53,7 +54,9 @@ class Artifact:
 
 
 def _plain(column: pd.Series) -> pa.Array:
-    array = pa.array(column, from_pandas=True)
+    # Arrow takes a bare array several times faster than a Series.
+    is_numpy = isinstance(column.dtype, np.dtype)
+    array = pa.array(column.to_numpy() if is_numpy else column.array, from_pandas=True)
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
     if pa.types.is_temporal(array.type):

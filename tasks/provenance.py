@@ -24,5 +24,6 @@ def code_version() -> str:
         digest(path.read_bytes())
         for package in ("skewbl", "expectations", "tasks", "flows")
         for path in sorted((root / package).rglob("*.py"))
+        if path.parent != root / "skewbl/report"  # no artifact depends on it
     ]
     return digest([sources, [package_versions()[name] for name in _NUMERICAL]])[:16]

@@ -71,6 +71,7 @@ def test_an_error_stops_the_run_or_drops_the_stock(desk, monthly, check, spoil, 
     refused = desk("run", desk.portfolio(spoil(monthly)), "--direct")
     assert refused.code == 3 and f"{check}: KO, {date}" in refused.err
     assert desk("show", "weights").code == 2
+    assert "nothing to trade on" in next(desk.store.rglob("report.html")).read_text("utf-8")
     stops = desk.show("quality").query("action == 'stop'")
     assert (check, "KO", date) in set(
         zip(stops["check"], stops["ticker"], stops["date"], strict=True)

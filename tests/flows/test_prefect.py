@@ -8,6 +8,7 @@ import datetime as dt
 import json
 import sqlite3
 import threading
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -68,6 +69,8 @@ def site(processes, daily):
     with httpx.Client(base_url=url, trust_env=False, timeout=60) as client:
         api = Api(client, processes.until)
         deploy_with_a_worker(processes, url, api)
+        api.fire_once("rebalance/minutely")
+        api.fire_once("rebalance/portfolio")
         yield SimpleNamespace(api=api, url=url, serve=serve, folder=folder, summary=summary)
 
 
@@ -102,13 +105,15 @@ class Api:
         final = {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}
         return self._until(lambda: self.runs(state=final, **where), pause=1)[0]
 
-    def first_scheduled(self, name):
-        """Its schedule's first run, after which the schedule is removed."""
+    def fire_once(self, name):
+        """Remove a deployment's schedule as soon as it has started a run."""
         deployment = self.deployment(name)
-        run = self.ended(deployment_id={"any_": [deployment["id"]]})
+        where = {"deployment_id": {"any_": [deployment["id"]]}}
+        self._until(
+            lambda: self.runs(state={"type": {"not_any_": ["SCHEDULED"]}}, **where), pause=1
+        )
         path = f"/deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
         self._client.delete(path).raise_for_status()
-        return run
 
     def trigger(self, name, **body):
         run = self.post(f"/deployments/{self.deployment(name)['id']}/create_flow_run", **body)
@@ -165,7 +170,7 @@ def test_serve_tells_the_ui_and_the_next_run_and_listens_on_loopback_only(site):
 
 @pytest.mark.parametrize(("name", "home"), [("minutely", ""), ("portfolio", "with a worker")])
 def test_the_schedule_triggers_last_month_s_rebalance(site, name, home):
-    run = site.api.first_scheduled(f"rebalance/{name}")
+    run = site.api.ended(deployment_id={"any_": [site.api.deployment(f"rebalance/{name}")["id"]]})
     assert run["state_name"] == "Completed", run["state"]["message"]
     assert run["auto_scheduled"] and run["name"] == f"{name} {LAST_MONTH}"
     assert open_run(site.folder / home / "artifacts", name=name).manifest.as_of[:7] == str(
@@ -208,12 +213,14 @@ def test_a_backfill_shows_its_progress(site, triggered):
     assert progress == [100]
 
 
-def test_runs_of_one_portfolio_do_not_overlap(site, triggered):
-    spans = []
-    for run in triggered.values():
+def test_runs_of_one_portfolio_do_not_overlap(site, processes, triggered):
+    def span(run):
         tasks = site.api.of("task_runs", run)
-        spans.append((min(t["start_time"] for t in tasks), max(t["end_time"] or "" for t in tasks)))
-    spans.sort()
+        if tasks and all(task["end_time"] for task in tasks):  # the server records them later
+            return min(t["start_time"] for t in tasks), max(t["end_time"] for t in tasks)
+        return None
+
+    spans = sorted(processes.until(partial(span, run), 60) for run in triggered.values())
     assert spans[0][1] <= spans[1][0] and spans[1][1] <= spans[2][0]
 
 

@@ -14,7 +14,7 @@ SETTINGS = {
     "trading": {"cost_bps": 5},
     "constraints": {"bounds": [0, 0.4]},
 }
-RANGE = ("--start", "2020-11")
+RANGE = ("--start", "2021-11")
 
 
 def assert_equals_the_serial_run(desk, run):

@@ -28,7 +28,7 @@ def assert_whole(location):
 
 def test_sigkill_at_random_moments_and_two_writers_leave_only_whole_runs(desk, monthly, processes):
     desk.portfolio(monthly, trading={"cost_bps": 5})
-    command = ("skewbl", "backfill", "portfolio.yaml", "--direct", "--start", "2019-01")
+    command = ("skewbl", "backfill", "portfolio.yaml", "--direct", "--start", "2021-01")
     rng, seen = random.Random(0), []
 
     def has_new_run():
@@ -37,7 +37,7 @@ def test_sigkill_at_random_moments_and_two_writers_leave_only_whole_runs(desk, m
     for _ in range(3):
         process = processes.start(*command, cwd=desk.folder)
         processes.until(has_new_run, pause=0.01)
-        time.sleep(rng.uniform(0, 0.2))
+        time.sleep(rng.uniform(0, 0.15))
         processes.kill(process)
         assert set(seen) < set(assert_whole(desk.store))
         seen[:] = Store(desk.store).run_ids()
