@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import signal
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
@@ -29,6 +30,8 @@ def serve(configs: Sequence[Path], store: str | None, port: int) -> None:
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError(f"Two portfolios are named {twice[0]!r}: give each its own `name`.")
     url = Store(store).url
+    # A script that starts it in the background hands down SIGINT as ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with (
         suppress(KeyboardInterrupt),
         prefect_api(lambda: import_module("flows.deployments"), port) as server,

@@ -1,7 +1,6 @@
 """What a run shows in the Prefect UI."""
 
 import base64
-import html
 import json
 import re
 from typing import cast
@@ -24,6 +23,7 @@ from tasks.reporting import record, report_name
 from tasks.stage import Run
 
 MOST_ROWS = 1_000
+_MARKUP = re.compile(r"[\\`*\[\]<>&|~#@]|\b_|_\b|://|www\.", re.IGNORECASE)
 
 
 def publish(store: Store, manifest: Manifest) -> None:
@@ -64,15 +64,26 @@ def _table(name: str, kind: str, table: pd.DataFrame) -> None:
     # Table artifacts refuse timestamps and NumPy's numbers.
     shown = table.head(MOST_ROWS)
     shown = shown.assign(**{c: shown[c].dt.strftime("%Y-%m-%d") for c in shown if c == "date"})
+    # The UI reads a table's cells as markdown.
+    texts = shown.select_dtypes("str")
+    shown = shown.assign(**{c: texts[c].map(as_text, na_action="ignore") for c in texts})
     rows = json.loads(shown.to_json(orient="records", double_precision=6))
     cut = f": the first {MOST_ROWS:,} of {len(table):,} rows" * (len(table) > MOST_ROWS)
     create_table_artifact(rows, f"{slug(name)}-{kind}", kind.capitalize() + cut)
 
 
 def as_text(words: str) -> str:
-    """Markdown that shows these very characters, and is no link, image, tag or table cell's end."""
-    escaped = html.escape(" ".join(words.split()), quote=False)
-    return re.sub(r"[\\`*_\[\]|~#@]|:(?=//)|(?<=www)\.", lambda m: f"&#{ord(m[0])};", escaped)
+    """Markdown that is no link, image, tag or table cell's end: a word that could be is code.
+
+    Escapes would not do: one of Prefect's two UIs prints them, and the other links past them.
+    """
+    return " ".join(_as_code(word) if _MARKUP.search(word) else word for word in words.split())
+
+
+def _as_code(word: str) -> str:
+    fence = "`" * (word.count("`") + 1)
+    padding = " " * ("`" in word)
+    return f"{fence}{padding}{word.replace('|', '¦')}{padding}{fence}"
 
 
 def _markdown(summary: Summary, chart: str, where: dict[str, str]) -> str:

@@ -120,10 +120,15 @@ def workforce(run: Run, workers: int, dask: str | None) -> Iterator[Submit]:
 
 
 def _as_tasks(run: Run, runner: Any, work: Callable[..., list[dt.date]]) -> Submit:
+    from prefect.utilities.engine import collect_task_run_inputs_sync
+
+    # A brief only names the data, so Prefect's graph is told which tasks made it.
+    sources = {"brief": collect_task_run_inputs_sync(run.stages)}
+
     def submit(brief: Brief, months: list[dt.date]) -> Any:
         STARTED[str(run.prefect_run)] += 1
         task = as_task(work, "estimate months", f"estimate {span(months)}")
-        return runner.submit(task, {"brief": brief, "months": months})
+        return runner.submit(task, {"brief": brief, "months": months}, dependencies=sources)
 
     return submit
 

@@ -11,6 +11,7 @@ COLOURS = {"market": "#9aa3ad", "equal": "#5b6470", "bl": "#e08a1e", "skew_bl": 
 WIDTH, HEIGHT = 760, 300
 LEFT, RIGHT, TOP, BOTTOM = 56, 744, 56, 244
 MOST_BARS = 20
+_GAPS = [digit * 10.0**power for power in range(-4, 3) for digit in (1, 2, 5)]
 
 
 def sketch(record: Record) -> str:
@@ -48,7 +49,9 @@ def _weights(record: Record) -> list[str]:
     def y(value: float) -> float:
         return float(np.interp(value, span, (BOTTOM, TOP)))
 
-    ticks = {f"{value:z.0%}": y(value) for value in np.linspace(*span, 5)}
+    gap = next((g for g in _GAPS if span[1] - span[0] <= 6 * g), _GAPS[-1])
+    rounds = gap * np.arange(np.ceil(span[0] / gap), span[1] / gap + 1e-9)
+    ticks = {f"{100 * value:zg}%": y(value) for value in rounds}
     parts, step = _frame(f"{title}, % of the portfolio", names, ticks), (RIGHT - LEFT) / len(table)
     for place, row in enumerate(table.to_dict("records")):
         for bar, name in enumerate(names):

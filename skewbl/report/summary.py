@@ -60,7 +60,7 @@ def _run_facts(record: Record) -> dict[str, str]:
     warned = int((found["action"] != "exclude").sum())
     skew = test["verdict"]
     if math.isfinite(test["statistic"]):
-        edge = " (at the boundary: no finite maximum)" * (test["status"] == "boundary")
+        edge = " (at the boundary, so no estimate)" * (test["status"] == "boundary")
         skew += (
             f" Log-likelihood: normal {test['loglik_normal']:.2f}, skew-normal "
             f"{test['loglik_skew']:.2f}{edge}. The χ² test, which rejects too often, "

@@ -15,9 +15,13 @@ from flows.ui import as_text
 def test_text_in_markdown_stays_text(text):
     parser = MarkdownIt("commonmark").enable("table")
     cell = [t for t in parser.parse(f"| h |\n|---|\n| {as_text(text)} |") if t.type == "inline"][-1]
-    assert [(part.type, part.content) for part in cell.children] == [
-        ("text", " ".join(text.split()))
-    ]
+    assert {part.type for part in cell.children} <= {"text", "code_inline"}
+    shown = "".join(part.content for part in cell.children)
+    assert shown.replace("¦", "|") == " ".join(text.split())
+
+
+def test_ordinary_words_are_left_as_they_are():
+    assert as_text("skew_bl: BRK-B, 0700.HK (-5.0%)") == "skew_bl: BRK-B, 0700.HK (-5.0%)"
 
 
 def test_any_name_gets_a_key_of_its_own():
