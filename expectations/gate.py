@@ -66,7 +66,14 @@ def judge(
             row["action"] = fault if row["severity"] == "error" else "warn"
         elif row["severity"] == "error":
             row.update(severity="warning", action="ignore", detail=f"{row['detail']} (not used)")
-    rows = [row for row in rows if "action" in row] + _stopped(history, current, start, end)
+    stopped = _stopped(history, current, start, end)
+    at_once = [row for row in stopped if row["date"] == end - pd.offsets.MonthEnd()]
+    # Stocks are delisted one by one. This many in a month is a download or a paste that broke off.
+    if len(at_once) ** 2 > len(at_once) + len(current):
+        for row in at_once:
+            detail = f"{row['detail']}, like {len(at_once) - 1} more: is the data cut short?"
+            row.update(severity="error", action=fault, detail=detail)
+    rows = [row for row in rows if "action" in row] + stopped
     universe = sorted(current - {row["ticker"] for row in rows if row["action"] == "exclude"})
     if len(universe) < 2:
         detail = (
@@ -150,6 +157,7 @@ def _warnings(rows: Sequence[Row]) -> list[str]:
 _WORDS = {
     "history": "too short a history",
     "hole": "a hole in the history",
+    "prices_stop": "prices that end in",
     "positive_price": "a zero, negative or infinite price",
     "same_series": "a copy of another series",
     "split": "what may be an unadjusted split",

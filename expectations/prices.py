@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from expectations.validation import Check, breaches
-from skewbl.market.months import is_usable, price_index
+from skewbl.market.months import days_apart, is_usable, price_index
 from skewbl.settings.schema import Quality
 
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 # A split is never seen alone: over a month the price's own move widens the tolerance this much.
 MONTHLY_SLACK = 4
+LONG_WEEKEND = 5
 
 
 def price_checks(limits: Quality) -> list[Check]:
@@ -44,6 +45,12 @@ def price_checks(limits: Quality) -> list[Check]:
             lambda row: f"{row.last:.6g} to {row.price:.6g} looks like an unadjusted split",
             at_least=limits.split_tolerance,
         ),
+        Check(
+            "missing_days",
+            "warning",
+            lambda row: f"no daily return for {row.missing_days:.0f} days: was the market closed?",
+            at_most=LONG_WEEKEND,
+        ),
     ]
 
 
@@ -62,9 +69,9 @@ def screen_prices(source: pd.DataFrame, values: str, limits: Quality) -> pd.Data
     move = (np.log(usable) - np.log(last)).abs().fillna(0.0).clip(upper=700)
     from_split = pd.Series(np.inf, index=source.index)
     large = move[move.between(0.4, np.log(limits.max_jump))]
-    days = source["date"].diff().dt.days[large.index]
+    days = days_apart(source)
     nearest = np.abs(large.to_numpy()[:, None] - SPLITS).min(axis=1)
-    from_split[large.index] = nearest / np.where(days > 10, MONTHLY_SLACK, 1)
+    from_split[large.index] = nearest / np.where(days[large.index] > 10, MONTHLY_SLACK, 1)
     table = source.assign(
         price=price,
         before=before,
@@ -73,5 +80,7 @@ def screen_prices(source: pd.DataFrame, values: str, limits: Quality) -> pd.Data
         duplicate_date=conflict,
         price_jump=np.exp(move),
         split=from_split,
+        # A later price makes up for a missing one. A later return does not.
+        missing_days=days.where((days.shift() <= LONG_WEEKEND) & (values != "prices")).fillna(0),
     )
     return breaches("prices", table, price_checks(limits))

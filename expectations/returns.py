@@ -19,7 +19,7 @@ def _hole(row: Any) -> str:
     first = row.date - pd.offsets.MonthEnd(int(row.hole))
     last = row.date - pd.offsets.MonthEnd()
     span = f"{first:%Y-%m}" if first == last else f"{first:%Y-%m} to {last:%Y-%m}"
-    return f"no complete month-end data for {span}, inside its history"
+    return f"no month-end price, or not every day's return, for {span}, inside its history"
 
 
 def return_checks(limits: Quality, min_months: int) -> list[Check]:

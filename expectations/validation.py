@@ -32,9 +32,10 @@ class Check:
 def load_library() -> ModuleType:
     """Great Expectations, which takes seconds to import."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    logging.getLogger("great_expectations").setLevel(logging.ERROR)
     import great_expectations
 
+    for name in ("great_expectations", "great_expectations.data_context.types.base"):
+        logging.getLogger(name).setLevel(logging.ERROR)
     return great_expectations
 
 

@@ -16,7 +16,7 @@ from tasks.ingestion import ingest
 from tasks.quality import compute_returns, screen
 from tasks.reporting import report
 from tasks.stage import Run
-from tasks.track import Record, assess
+from tasks.track import TrackRecord, assess
 
 log = logging.getLogger("skewbl")
 # A task costs Prefect milliseconds and a subflow most of a second, so months go in chunk tasks.
@@ -51,7 +51,7 @@ def run_backfill(
     data = Data(inputs, history, screen(run, inputs, history, months[0]))
     run.save()
 
-    names, record = month_names(settings, inputs, months), Record(settings, inputs)
+    names, record = month_names(settings, inputs, months), TrackRecord(settings, inputs)
     chunks = [months[i : i + CHUNK] for i in range(0, len(months), CHUNK)]
     decided: list[Decided] = []
     with ExitStack() as stack, one_thread():

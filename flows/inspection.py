@@ -9,7 +9,7 @@ from skewbl.errors import InputError, SkewblError, suggestion
 from storage.comparison import changed_settings, changed_values
 from storage.files import DamagedError
 from storage.manifest import Manifest
-from storage.runs import StoredRun, find_run, named_run, newest_first
+from storage.runs import StoredRun, find_run, named_run, names, newest_first
 from storage.store import Store
 
 log = logging.getLogger("skewbl")
@@ -22,6 +22,7 @@ OF_A_BACKFILL = (
     "months",
     "weights_history",
 )
+OF_A_RUN = ("trades", "account", "quotes", "holdings")
 
 
 def show(
@@ -33,7 +34,7 @@ def show(
     style: str,
 ) -> None:
     store = Store(location)
-    kind = "backfill" if artifact in OF_A_BACKFILL else None
+    kind = "backfill" if artifact in OF_A_BACKFILL else "run" if artifact in OF_A_RUN else None
     try:
         manifest = find_run(store, run_id, as_of, name, kind)
     except InputError:
@@ -45,14 +46,16 @@ def show(
     if artifact not in manifest.artifacts:
         manifest = _last_month(store, manifest)
     if artifact not in manifest.artifacts:
-        known = [*manifest.artifacts, *OF_A_BACKFILL]
-        hint = " Set trading.holdings." if artifact == "trades" else suggestion(artifact, known)
+        hint = suggestion(artifact, [*manifest.artifacts, *OF_A_BACKFILL, *OF_A_RUN])
+        if kind:
+            hint = f" Only a {kind}{' with trading.holdings' * (kind == 'run')} has one."
         raise InputError(
             f"Run {manifest.id} has no artifact {artifact!r}.{hint} "
             f"It has {', '.join(manifest.artifacts)}."
         )
     table = StoredRun(store, manifest)[artifact]
-    log.info(printable(f"{manifest.name} as of {manifest.as_of}, run {manifest.id}"))
+    what = "backfilled month" if manifest.kind == "month" else manifest.kind
+    log.info(printable(f"{manifest.name} as of {manifest.as_of}, {what} {manifest.id}"))
     print_table(table, style)
 
 
@@ -80,15 +83,19 @@ def runs(location: str | None, name: str | None, style: str) -> None:
             continue
         if manifest and name in (None, manifest.name):
             rows.append([getattr(manifest, column) for column in columns])
+    if not rows:
+        hint = suggestion(name, names(store)) if name else ""
+        log.warning(printable(f"{store.url} has no runs{f' of {name!r}' * bool(name)}.{hint}"))
     table = pd.DataFrame(rows, columns=columns).astype("str").sort_values("created")
     print_table(table.assign(created=table["created"].str[:19] + "Z"), style)
 
 
 def diff(location: str | None, first: str, second: str) -> None:
     store = Store(location)
-    a, b = (StoredRun(store, _last_month(store, named_run(store, i))) for i in (first, second))
+    a, b = (StoredRun(store, named_run(store, run_id)) for run_id in (first, second))
     for label, about in (("Before", a.manifest), ("After", b.manifest)):
-        print(printable(f"{label:<7}{about.id}: {about.name} as of {about.as_of}, {about.status}"))
+        when = f"from {min(about.months)} to" if about.months else "as of"
+        print(printable(f"{label:<7}{about.id}: {about.name} {when} {about.as_of}, {about.status}"))
     described = (
         m.settings | {"code": m.code, "packages": m.packages} for m in (a.manifest, b.manifest)
     )
@@ -96,13 +103,22 @@ def diff(location: str | None, first: str, second: str) -> None:
     # Prices on dates that both runs have, so a new month is no revision.
     revised = changed_values(a["source"], b["source"], ["date", "ticker"], "value", absent=None)
     _section("Revised prices", revised, most=20)
-    for artifact, keys, column in _COMPARED:
-        if artifact in a and artifact in b:
-            changes = changed_values(a[artifact], b[artifact], keys, column, absent=0.0)
-            _section(artifact.capitalize(), changes, most=60)
+    # What a backfill does not have itself is taken from its last month.
+    old, new = ({**StoredRun(store, _last_month(store, run.manifest)), **run} for run in (a, b))
+    for title, artifact, keys, column, absent in _COMPARED:
+        if artifact in old and artifact in new:
+            changes = changed_values(old[artifact], new[artifact], keys, column, absent=absent)
+            _section(title, changes, most=60)
 
 
-_COMPARED = (("market", ["ticker"], "weight"), ("weights", ["model", "ticker"], "weight"))
+_COMPARED: tuple[tuple[str, str, list[str], str, float | None], ...] = (
+    ("Revised risk-free rates", "risk_free", ["date"], "rate", None),
+    ("Holdings", "holdings", ["ticker"], "shares", 0.0),
+    ("Market weights", "market", ["ticker"], "weight", 0.0),
+    ("Weights", "weights", ["model", "ticker"], "weight", 0.0),
+    ("Net returns of the same months", "track", ["date", "strategy"], "net_return", None),
+    ("Annual returns", "performance", ["strategy"], "annual_return", None),
+)
 
 
 def _section(title: str, changes: pd.DataFrame, most: int | None = None) -> None:
@@ -128,15 +144,19 @@ def replay(location: str | None, run_id: str) -> None:
 
 
 def verify(location: str | None) -> None:
+    from tasks.reporting import altered_trade_lists
+
     store = Store(location)
     if store.files.read("format.json") is None:
         raise InputError(f"{store.url} is no store: name one with --store.")
-    faults = list(store.faults())
+    faults = [*store.faults(), *altered_trade_lists(store)]
     for fault in faults:
         print(fault)
     if faults:
         raise SkewblError(
             f"Damaged or missing files: {len(faults)}. Restore them from a backup, or repeat "
-            "their runs, which writes the artifacts again."
+            "their runs, which writes artifacts again but no manifest."
         )
-    print(f"Every file of {store.url} matches its hash: {len(store.run_ids())} runs.")
+    print(
+        f"Every artifact and manifest of {store.url} matches its hash: {len(store.run_ids())} runs."
+    )

@@ -16,7 +16,7 @@ from storage.manifest import Manifest
 from tasks.ingestion import as_of_month
 from tasks.provenance import code_version
 from tasks.stage import Outputs, Run, stage
-from tasks.track import Record
+from tasks.track import TrackRecord
 
 log = logging.getLogger("skewbl")
 
@@ -82,7 +82,7 @@ class Decided:
 
 @stage("decide months")
 def decide_months(
-    whole: Run, data: Data, record: Record, names: dict[dt.date, str], *after: object
+    whole: Run, data: Data, record: TrackRecord, names: dict[dt.date, str], *after: object
 ) -> Decided:
     """Take a chunk of months through the chain, in order, and store each as a run.
 
@@ -124,7 +124,7 @@ def _stored(whole: Run, data: Data, run_id: str) -> tuple[Manifest, dict[str, Ar
 
 
 def _failure(run: Run, run_id: str, month: dt.date, error: Exception) -> Manifest:
-    """Record a month's cause under an id of its own, so that the month is tried again."""
+    """TrackRecord a month's cause under an id of its own, so that the month is tried again."""
     cause = str(error) if isinstance(error, SkewblError) else f"{type(error).__name__}: {error}"
     run_id = f"{run_id}-x{digest(cause)[:6]}"
     try:

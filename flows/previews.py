@@ -50,7 +50,7 @@ def check(config: Path | None, as_of: str | None, store: str | None) -> None:
 
 def prices(paths: Sequence[str], values: Any, conventions: Conventions) -> None:
     from skewbl.files.prices import read_prices
-    from skewbl.market.months import in_order, latest_complete_month, month_ends
+    from skewbl.market.months import calendar_remarks, in_order, latest_complete_month, month_ends
     from skewbl.market.universe import wide
 
     observed = read_prices(paths, values=values, conventions=conventions)
@@ -64,7 +64,8 @@ def prices(paths: Sequence[str], values: Any, conventions: Conventions) -> None:
         )
     history = month_ends(source, values)
     latest, notices = latest_complete_month(source, history, dt.date.today())
-    for line in (*observed.notes, *observed.warnings, *notices):
+    notes, warnings = calendar_remarks(source, values)
+    for line in (*observed.notes, *notes, *observed.warnings, *warnings, *notices):
         log.info(printable(line))
     table = wide(history, "price").asfreq("ME").loc[: str(latest)]
     print_table(table.reindex(columns=observed.table["ticker"].unique()).reset_index(), "csv")

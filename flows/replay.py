@@ -15,7 +15,7 @@ from storage.runs import named_run
 from storage.store import Store
 from tasks.ingestion import INPUTS
 from tasks.stage import Outputs, Run
-from tasks.track import Record, assess
+from tasks.track import TrackRecord, assess
 
 # An artifact's name, and how it differs from the stored one, if it does.
 Comparison = tuple[str, str | None]
@@ -32,7 +32,7 @@ def replay(store: Store, manifest: Manifest) -> Iterator[Comparison]:
         if manifest.kind != "backfill":
             yield from _compare(store, manifest, _month(run, data, manifest))
             return
-        record = Record(run.settings, inputs)
+        record = TrackRecord(run.settings, inputs)
         for _, run_id in sorted(manifest.months.items()):
             month = named_run(store, run_id)
             artifacts = _month(run, data, month)

@@ -83,8 +83,13 @@ def _check(url: str) -> None:
         try:
             client.read_flows(limit=1)
         except Exception as error:
+            if getattr(getattr(error, "response", None), "status_code", None) == 401:
+                raise SkewblError(
+                    f"The Prefect server {url} wants a password: set PREFECT_API_AUTH_STRING."
+                ) from None
+            cause = str(error).partition("\n")[0]
             raise SkewblError(
-                f"The Prefect server {url} does not answer ({str(error).splitlines()[0]}). "
+                f"The Prefect server {url} does not answer ({cause}). "
                 "Start it, unset PREFECT_API_URL, or add --direct."
             ) from None
 

@@ -32,7 +32,7 @@ def monthly_rate(value: object) -> float:
     text = _plain(value)
     if match := _RATE.fullmatch(text):
         return _decimal(match) / (12 if match[3] == "year" else 1)
-    bare = _SHARE.fullmatch(text)
+    bare = _SHARE.match(text)
     percent = 1.5
     if bare:
         percent = float(bare[1]) * (1 if bare[2] or abs(float(bare[1])) >= 1 else 100)

@@ -1,32 +1,21 @@
 """How two runs differ."""
 
-import json
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from skewbl.settings.flat import flat_settings
 
 # Other processors and BLAS builds round differently. This is far below any figure that is shown.
 TOLERANCE = 1e-8
 
 
 def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> pd.DataFrame:
-    old, new = dict(_flat(before)), dict(_flat(after))
+    old, new = flat_settings(before), flat_settings(after)
     rows = [(key, old.get(key, ""), new.get(key, "")) for key in sorted(old.keys() | new.keys())]
     table = pd.DataFrame(rows, columns=["setting", "before", "after"])
     return table[table["before"] != table["after"]]
-
-
-def _flat(value: Any, place: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _flat(inner, f"{place}.{key}" if place else key)
-    elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
-        for number, inner in enumerate(value, 1):
-            yield from _flat(inner, f"{place}[{number}]")
-    elif value is not None:
-        yield place, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def changed_values(

@@ -84,7 +84,10 @@ def named_run(store: Store, run_id: str) -> Manifest:
 def newest_first(store: Store, name: str | None = None) -> Iterator[Manifest]:
     """Runs and backfills. A damaged manifest stops the search: it may be the one that is wanted."""
     for run_id in reversed(store.run_ids()):
-        manifest = None if _is_month(run_id) else store.manifest(run_id)
+        try:
+            manifest = None if _is_month(run_id) else store.manifest(run_id)
+        except DamagedError as error:
+            raise DamagedError(f"{error} Restore it, move it away, or use --run.") from None
         if manifest and name in (None, manifest.name):
             yield manifest
 
@@ -99,7 +102,7 @@ def find_run(
     month = str(last_month(as_of)) if as_of else None
     if run_id:
         manifest = named_run(store, run_id)
-        if month in manifest.months:
+        if month in manifest.months and kind != "backfill":
             return named_run(store, manifest.months[str(month)])
         if month and month != manifest.as_of:
             raise InputError(f"Run {manifest.id} has no month {month[:7]}: leave out --as-of.")
@@ -116,9 +119,15 @@ def find_run(
         passed_over = passed_over or manifest
     wanted = f"successful {kind or 'run'}" + f" of {name!r}" * bool(name)
     advice = "Start one with `skewbl run` or `skewbl backfill`, or name a store with --store."
+    if name and not passed_over and (hint := suggestion(name, names(store))):
+        advice = hint.strip() if repr(name) not in hint else advice
     if passed_over:
         advice = f"Run {passed_over.id} was {passed_over.status}: read it with --run."
     raise InputError(f"{store.url} has no {wanted}{f' as of {month}' if month else ''}. {advice}")
+
+
+def names(store: Store) -> set[str]:
+    return {manifest.name for manifest in newest_first(store)}
 
 
 def _candidates(
@@ -129,13 +138,13 @@ def _candidates(
         manifest
         for run_id in store.run_ids()
         if month and run_id.startswith(month[:8]) and (manifest := store.manifest(run_id))
-        if name in (None, manifest.name)
+        if name in (None, manifest.name) and kind is None
     ]
     loose.sort(key=lambda manifest: manifest.created)
     for manifest in newest_first(store, name):
         while loose and loose[-1].created > manifest.created:
             yield loose.pop()
-        if month in manifest.months:
+        if month in manifest.months and kind is None:
             yield named_run(store, manifest.months[str(month)])
         elif kind in (None, manifest.kind) and month in (None, manifest.as_of):
             yield manifest

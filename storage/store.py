@@ -27,7 +27,10 @@ class Store:
         try:
             version = FORMAT if marker is None else int(json.loads(marker)["format"])
         except (ValueError, KeyError, TypeError):
-            raise self._damaged("format.json") from None
+            marker_file = self.files.address("format.json")
+            raise DamagedError(
+                f'{marker_file} is damaged: restore it. This skewbl writes {{"format": {FORMAT}}}.'
+            ) from None
         if version > FORMAT:
             raise InputError(
                 f"The store {self.url} has format {version}, and this skewbl reads up to format "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skewbl.allocation.choice import choose
 from skewbl.allocation.grid import solve_both
-from skewbl.errors import InputError
+from skewbl.errors import InputError, listing
 from skewbl.model.distribution import SkewNormal
 from skewbl.settings.schema import Settings
 from skewbl.settings.universe import limits_of
@@ -77,11 +77,14 @@ def choose_weights(
 
     def work() -> Result:
         laws = predictives(posteriors["posterior"], posteriors["posterior_scale"])
-        weights, figures, limits, told = [], [], [], []
+        weights, figures, limits = [], [], []
+        told = _idle_limits(settings, laws["bl"].mean.index, is_held=bool(held) or nearest)
         for model, law in laws.items():
             before = column(held["held"], "weight", model=model) if held else None
             try:
-                choice = solve(law, held=before, nearest=nearest)
+                # The paper's target is skew_bl's location, which bl's mean need not attain.
+                beside = model == "bl" and settings.model.conventions == "paper"
+                choice = solve(law, held=before, nearest=nearest or beside)
             except InputError as error:
                 raise InputError(f"No {model} portfolio as of {month}. {error}") from None
             weights.append(by_ticker(model=model, weight=choice.weights))
@@ -106,6 +109,16 @@ def choose_weights(
     parents += held.only("held") if held else []
     given = [beliefs.given, _limits_key(settings), settings.part("choose"), settings.trading.cost]
     return run.compute("weights", parents, [given, nearest], work)
+
+
+def _idle_limits(settings: Settings, universe: pd.Index, *, is_held: bool) -> list[str]:
+    given, told = settings.constraints, []
+    if given.turnover is not None and not is_held:
+        told.append("The turnover limit does nothing without trading.holdings.")
+    floors = [ticker for ticker, (lower, _) in given.assets.items() if (lower or 0) > 0]
+    if absent := [ticker for ticker in floors if ticker not in universe]:
+        told.append(f"Not in this month's universe, so held under its floor: {listing(absent)}.")
+    return told
 
 
 def _figures(

@@ -10,7 +10,7 @@ from skewbl.files.prices import read_prices
 from skewbl.files.risk_free import read_risk_free
 from skewbl.files.tables import read_caps, read_holdings
 from skewbl.market.equilibrium import dated_caps
-from skewbl.market.months import in_order, latest_complete_month, month_ends
+from skewbl.market.months import calendar_remarks, in_order, latest_complete_month, month_ends
 from skewbl.market.observations import Observations
 from skewbl.market.sample import sample_prices
 from skewbl.market.yahoo import DownloadCache, download_caps, download_prices
@@ -59,8 +59,13 @@ def ingest(
         path = Path(settings.trading.holdings)
         holdings = read_holdings(path, settings.files.conventions, tickers)
         inputs["holdings"] = holdings.sort_values("ticker")
-    warnings = [*observed.warnings, *(notices if month == latest else [])]
-    return run.record("prices", Result(inputs, observed.notes, warnings))
+    notes, warnings = calendar_remarks(inputs["source"], settings.prices.values)
+    if "caps" in inputs and inputs["caps"]["fixed"].any():
+        notes.append(
+            "market.weights add up to 1 or 100: they are weights, the same in every month."
+        )
+    warnings += [*observed.warnings, *(notices if month == latest else [])]
+    return run.record("prices", Result(inputs, [*observed.notes, *notes], warnings))
 
 
 def as_of_month(inputs: Outputs) -> dt.date:

@@ -2,6 +2,10 @@
 
 import dataclasses
 import logging
+from collections.abc import Iterator
+from contextlib import suppress
+
+import pandas as pd
 
 from skewbl.report.record import Record
 from skewbl.trading.orders import trades_csv
@@ -26,13 +30,31 @@ def record(store: Store, manifest: Manifest) -> Record:
     return Record(dataclasses.asdict(manifest), StoredRun(store, manifest))
 
 
+def _trade_list(trades: pd.DataFrame) -> bytes:
+    return trades_csv(trades).encode("utf-8-sig")
+
+
+def altered_trade_lists(store: Store) -> Iterator[str]:
+    """A sentence for each trades.csv that is not what its run's `trades` say."""
+    for run_id in store.files.names("reports"):
+        with suppress(DamagedError):  # the store's own check names those
+            written, manifest = store.files.read(trades_name(run_id)), store.manifest(run_id)
+            if written is None or manifest is None or "trades" not in manifest.artifacts:
+                continue
+            if written != _trade_list(StoredRun(store, manifest)["trades"]):
+                yield (
+                    f"{store.files.address(trades_name(run_id))} differs from the run's trades: "
+                    f"`skewbl report --run {run_id}` writes it again."
+                )
+
+
 def write_report(store: Store, manifest: Manifest) -> str:
     """Write report.html, and trades.csv where there are trades; give the report's address."""
     from skewbl.report.page import render  # plotly: a backfill's workers do without it
 
     this = record(store, manifest)
     if "trades" in this.tables:
-        store.write(trades_name(manifest.id), trades_csv(this.tables["trades"]).encode("utf-8-sig"))
+        store.write(trades_name(manifest.id), _trade_list(this.tables["trades"]))
     try:
         previous = store.manifest(manifest.previous) if manifest.previous else None
     except DamagedError as error:

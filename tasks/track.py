@@ -1,11 +1,14 @@
 """A backfill's months gathered into its track record."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 
 import pandas as pd
 
+from skewbl.errors import listing
+from skewbl.model.posterior import MODELS
 from skewbl.settings.schema import Settings
 from skewbl.trading.evidence import does_skew_help
 from skewbl.trading.ledger import Ledger, realised_returns
@@ -14,10 +17,10 @@ from storage.artifact import Artifact
 from storage.manifest import Manifest
 from tasks.stage import Outputs, Result, Run, stage
 from tasks.tables import column, predictives
-from tasks.trading import MODELS, held_table
+from tasks.trading import held_table
 
 
-class Record:
+class TrackRecord:
     """The months so far, in order, and what each strategy holds after them."""
 
     def __init__(self, settings: Settings, inputs: Outputs) -> None:
@@ -66,7 +69,7 @@ _MONTHS = "date run status error stocks market_skewness portfolio_skewness p_res
 
 
 @stage("track record")
-def assess(run: Run, inputs: Outputs, record: Record, *chunks: object) -> Outputs:
+def assess(run: Run, inputs: Outputs, record: TrackRecord, *chunks: object) -> Outputs:
     """Performance, and whether skew helped. `chunks` tie the task to them in Prefect's graph."""
     settings, track, forecasts = run.settings, record.ledger.track, record.ledger.forecasts
     rate: float | str | pd.Series = settings.market.risk_free
@@ -112,14 +115,13 @@ def _hindsight(settings: Settings, inputs: Outputs) -> list[str]:
 
 
 def _recurring(months: list[Manifest]) -> list[str]:
-    """The months' own warnings, a line for each stage that gave any."""
-    by_stage: dict[str, dict[str, str]] = defaultdict(dict)
+    """The months' own warnings, a line for each kind: those that start alike, figures aside."""
+    kinds: dict[str, dict[str, str]] = defaultdict(dict)
     for month in months:
-        for note in month.notes:
-            if note.level == "warning":
-                by_stage[note.stage].setdefault(month.as_of[:7], note.text)
+        for text in month.warnings:
+            start = re.split("(?<=.{8}):", re.sub(r"[-+\d.]", "", text))[0][:50]
+            kinds[start][month.as_of[:7]] = text
     return [
-        f"{len(told)} of {len(months)} months have warnings from the {name} stage. "
-        f"The latest, {max(told)}: {told[max(told)]}"
-        for name, told in by_stage.items()
+        f"{told[max(told)]} (In {len(told)} of {len(months)} months: {listing(reversed(told), 3)}.)"
+        for told in kinds.values()
     ]

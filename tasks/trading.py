@@ -2,14 +2,17 @@
 
 import datetime as dt
 
+import numpy as np
 import pandas as pd
 
 from skewbl.errors import InputError, listing, suggestion
+from skewbl.model.posterior import MODELS
 from skewbl.trading.orders import held_weights, plan_trades
 from tasks.stage import Outputs, Result, Run, stage
 from tasks.tables import by_ticker, column
 
-MODELS = ("bl", "skew_bl")
+# A holdings file's price may be a few weeks newer than the source's, but hardly this far off.
+_FAR_OFF = 1.5
 
 
 def _book(inputs: Outputs) -> tuple[pd.Series, float]:
@@ -26,7 +29,11 @@ def value_holdings(run: Run, inputs: Outputs, sample: Outputs, month: dt.date) -
     close = column(latest, "close").reindex(last["ticker"])
     traded = given.fillna(close.where(close > 0))
     untraded = traded.index[traded.isna()]
-    warnings = []
+    warnings = _doubts(run, given, close.fillna(column(last, "price")))
+    if "CASH" in given.index:
+        raise InputError(
+            "A stock is named CASH, as the holdings' cash is: rename it in the prices."
+        )
     if untraded.size and run.settings.prices.values != "prices":
         raise InputError(
             f"Returns give no price to trade {listing(untraded)} at: add a price column to "
@@ -47,6 +54,18 @@ def value_holdings(run: Run, inputs: Outputs, sample: Outputs, month: dt.date) -
     }
     parents = inputs.only("holdings", "source") + sample.only("prices")
     return run.record("holdings", Result(tables, warnings=warnings), parents)
+
+
+def _doubts(run: Run, given: pd.Series, source: pd.Series) -> list[str]:
+    """One wrong price in the holdings would misvalue the account, and so every order."""
+    if run.settings.prices.values != "prices":
+        return []
+    apart = np.maximum(given / source, source / given).dropna().sort_values(ascending=False)
+    odd = [f"{t} at {given[t]:g} against {source[t]:.6g}" for t in apart.index[apart > _FAR_OFF]]
+    told = f"The holdings' prices are far from the source's: {listing(odd, 4)}."
+    if apart.max() > run.settings.quality.max_jump:
+        raise InputError(f"{told} Give both in one unit and currency.")
+    return [f"{told} The orders rest on the holdings' prices: check them."] * bool(odd)
 
 
 def held_table(weights: dict[str, pd.Series]) -> pd.DataFrame:

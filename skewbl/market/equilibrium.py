@@ -16,7 +16,7 @@ OLD_RATE_DAYS = 95
 def dated_caps(
     caps: pd.DataFrame, history: pd.DataFrame, priced_at: pd.Series | None = None
 ) -> pd.DataFrame:
-    """date, ticker, cap, undated and rolled_back, from caps that may have no date.
+    """date, ticker, cap, undated, fixed and rolled_back, from caps that may have no date.
 
     Undated figures that add up to 1 or 100 are weights, and hold for every month. Other undated
     figures are caps at the prices `priced_at` (by default each stock's last in `history`), and
@@ -27,14 +27,14 @@ def dated_caps(
         raise InputError(f"market.weights: {ticker} has {cap:g}; a cap must be zero or more.")
     if caps["date"].notna().any():
         ordered = caps[["date", "ticker", "cap"]].sort_values(["ticker", "date"])
-        return ordered.assign(undated=False, rolled_back=False)
+        return ordered.assign(undated=False, fixed=False, rolled_back=False)
     sizes = caps.set_index("ticker")["cap"]
     rows = history[history["ticker"].isin(sizes.index) & is_usable(history["price"])]
     dated = rows[["date", "ticker"]].assign(
-        cap=rows["ticker"].map(sizes), undated=True, rolled_back=False
+        cap=rows["ticker"].map(sizes), undated=True, fixed=False, rolled_back=False
     )
     if priced_at is None and np.isclose(sizes.sum(), [1, 100], rtol=0.01).any():
-        return dated
+        return dated.assign(fixed=True)
     if priced_at is None:
         priced_at = rows.groupby("ticker")["price"].last()
     ratio = rows["price"] / rows["ticker"].map(priced_at)

@@ -9,8 +9,8 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from skewbl.errors import InputError
-from skewbl.units import last_complete_month
+from skewbl.errors import InputError, listing
+from skewbl.units import last_complete_month, month_end
 
 # A month's last trading day is at most this far from its calendar end: a weekend and holidays.
 COMPLETE_DAYS = 4
@@ -62,6 +62,11 @@ def month_ends(source: pd.DataFrame, values: str = "prices") -> pd.DataFrame:
     return history.assign(log_return=logs.diff().where(follows))
 
 
+def days_apart(rows: pd.DataFrame) -> pd.Series:
+    """The days since the stock's row before, of observations that are `in_order`."""
+    return rows["date"].diff().dt.days.where(rows["ticker"].eq(rows["ticker"].shift()))
+
+
 def is_usable(prices: pd.Series) -> pd.Series:
     return (prices > 0) & np.isfinite(prices)
 
@@ -85,6 +90,10 @@ def _whole_months(rows: pd.DataFrame, last: pd.DataFrame, is_bar: pd.Series) -> 
     first = ~last["ticker"].duplicated()
     whole = (last["count"] == 1) & (is_bar | (last["month"].map(days) <= 2))
     whole |= last["count"] == last["month"].map(days)
+    # Days that every stock lacks show only as a gap, longer than any exchange's holidays.
+    gap = days_apart(rows).groupby([rows["ticker"], rows["month"]]).transform("max")[last.index]
+    frequent = (last["count"] > 1) | (last.groupby("ticker")["count"].shift() > 1)
+    whole &= ~(frequent & (gap > STALE_DAYS + 1))
     # Daily returns may start in mid-month, and then the first month only sets the base.
     began = last["ticker"].map(rows.groupby("ticker")["date"].first()).dt.day
     based = last[first & (is_bar | whole & (began <= COMPLETE_DAYS))]
@@ -92,14 +101,35 @@ def _whole_months(rows: pd.DataFrame, last: pd.DataFrame, is_bar: pd.Series) -> 
     return pd.concat([base, last[whole | first]]).sort_values(["ticker", "month"])
 
 
+def calendar_remarks(source: pd.DataFrame, values: str) -> tuple[list[str], list[str]]:
+    """Notes and warnings on rows whose dates are not those of a month's close."""
+    apart, early = days_apart(source), source["date"].dt.day <= 28 - STALE_DAYS
+    usual = pd.DataFrame({"apart": apart, "early": early}).groupby(source["ticker"]).median()
+    labelled = usual.index[(usual["apart"] > 25) & (usual["early"] > 0.5)]
+    weekly = usual.index[usual["apart"].between(5, 25)]
+    what = "close" if values == "prices" else "return"
+    note = (
+        f"{listing(labelled, 3)}: one row a month, dated early in it. Each is read as that whole "
+        f"month's {what}, as monthly bars are labelled. If it is that day's, give month-ends."
+    )
+    warning = (
+        f"{listing(weekly, 3)}: with weekly rows, each month ends at its last row, not on its last "
+        "day. Daily or month-end data is exact."
+    )
+    return [note] * bool(labelled.size), [warning] * bool(weekly.size)
+
+
 def latest_complete_month(
     source: pd.DataFrame, history: pd.DataFrame, today: dt.date
 ) -> tuple[dt.date, list[str]]:
     """The last month that the data covers to its end, and a notice of what is left out."""
     end = source["date"].max().date()
-    complete = history.loc[history["age"] <= COMPLETE_DAYS, "date"]
-    earlier = history.loc[history["date"] < pd.Timestamp(end), "date"]
-    months = pd.concat([complete, earlier]).drop_duplicates().dt.date
+    final = pd.Timestamp(month_end(end))
+    quoted = source.loc[source["date"] >= final.replace(day=1), "ticker"].nunique()
+    closed = ((history["date"] == final) & (history["age"] <= COMPLETE_DAYS)).sum()
+    # By most stocks: a new listing's first price looks like a month's only, and so its last.
+    months = history["date"].drop_duplicates()
+    months = months[(months < final) | (2 * closed > quoted)].dt.date
     over = last_complete_month(today - dt.timedelta(days=1))
     # The month that the clock is in is unfinished, whatever its row is labelled.
     months = months[[(m.year, m.month) != (today.year, today.month) for m in months]]

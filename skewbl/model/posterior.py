@@ -17,6 +17,7 @@ from skewbl.model.risk import HALF_NORMAL_MEAN
 from skewbl.model.updating import Evidence
 from skewbl.model.views import as_views
 
+MODELS = ("bl", "skew_bl")
 CONVENTIONS = ("consistent", "paper")
 
 

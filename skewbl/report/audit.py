@@ -4,8 +4,8 @@ import pandas as pd
 
 from skewbl.errors import listing
 from skewbl.report.blocks import Block, Group, Section, Table, Text, counted, numbers, words
-from skewbl.report.changes import flat_settings
 from skewbl.report.record import Record
+from skewbl.settings.flat import flat_settings
 
 _MOST_FINDINGS = 1000
 _ACTIONS = {

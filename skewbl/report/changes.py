@@ -1,6 +1,5 @@
 """What changed since the last run."""
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from skewbl.market.universe import wide
 from skewbl.report.blocks import Block, Group, Table, Text, counted, number, numbers, words
 from skewbl.report.overview import DUST
 from skewbl.report.record import Record
+from skewbl.settings.flat import flat_settings
 
 TITLE = "Since the last run"
 # The artifacts of an earlier run that a report reads.
@@ -99,23 +99,3 @@ def _settings(now: Mapping[str, Any], before: Mapping[str, Any]) -> str:
             short = max(map(len, pair)) <= _SHORT_VALUE
             changed.append(f"{key} ({pair[0]} → {pair[1]})" if short else key)
     return f"Settings changed: {listing(changed, 6)}." if changed else "The settings are the same."
-
-
-def flat_settings(settings: Mapping[str, Any]) -> dict[str, str]:
-    """The settings that have a value, as text by `section.key`."""
-    flat: dict[str, Any] = {}
-    for section, given in settings.items():
-        if isinstance(given, Mapping):
-            flat |= {f"{section}.{key}": value for key, value in given.items()}
-        elif section == "views":
-            flat |= {
-                f"views[{place}]": {key: value for key, value in view.items() if value is not None}
-                for place, view in enumerate(given, 1)
-            }
-        else:
-            flat[section] = given
-    return {
-        key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-        for key, value in flat.items()
-        if value is not None and value != {}
-    }

@@ -61,7 +61,7 @@ class Prices(Files):
         _require(self.source != "file" or self.path, "source: file needs a path.")
         _require(
             self.source == "file" or not (self.path or self.values != "prices"),
-            f"path and values are for source: file, and the source is {self.source}.",
+            f"path and values are for files, and the source is {self.source}: write source: file.",
         )
         _require(self.adjust or self.source != "sample", "The sample has adjusted prices only.")
         return self
@@ -148,7 +148,7 @@ class Constraints(Section):
     assets: dict[str, v.Range] = {}
     groups: dict[str, v.Range] = {}
     leverage: v.Share | None = None
-    turnover: v.Share | None = None
+    turnover: v.Turnover | None = None
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:

@@ -44,9 +44,10 @@ def _rate_text(rate: float) -> str:
     return next((s for s in spellings if units.monthly_rate(s) == rate), f"{rate!r}/month")
 
 
-def _share(value: object) -> float:
+def _share(value: object, most: float = 10) -> float:
+    """A bare number past `most` is taken for a percentage that lacks its sign."""
     result = units.share(value)
-    if abs(result) > 10 and isinstance(value, str) and "%" not in value:
+    if abs(result) > most and isinstance(value, str) and "%" not in value:
         raise InputError(f"{value} would be {result:.0%}: write {value}% if that is meant.")
     return result
 
@@ -54,7 +55,7 @@ def _share(value: object) -> float:
 def _range(value: object) -> tuple[float | None, float | None]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{value!r} should be a lower and an upper limit, as in [0%, 30%].")
-    lower, upper = (None if side is None else _share(side) for side in value)
+    lower, upper = (None if side is None else _share(side, 2) for side in value)
     if lower is not None and upper is not None and lower > upper:
         raise InputError(f"The lower limit {value[0]} is above the upper {value[1]}: swap them.")
     return lower, upper
@@ -79,6 +80,10 @@ def _tickers(value: object) -> tuple[str, ...]:
 
 def _by_ticker(value: dict[object, object]) -> dict[str, float]:
     _tickers(list(value))
+    if bare := [key for key, size in value.items() if size is None]:
+        raise InputError(
+            f"{listing(bare)} has no figure: write KEY: 2070, with no thousands separator."
+        )
     return {
         _ticker(key): units.share(size) if str(size).endswith("%") else number(size)
         for key, size in value.items()
@@ -158,7 +163,8 @@ RateOrFile = Annotated[
     PlainValidator(_rate_or_file),
     PlainSerializer(lambda value: value if isinstance(value, str) else _rate_text(value)),
 ]
-Share = Annotated[float, PlainValidator(_share)]
+Share = Annotated[float, PlainValidator(lambda value: _share(value))]
+Turnover = Annotated[float, PlainValidator(lambda value: _share(value, 1))]
 Range = Annotated[tuple[float | None, float | None], PlainValidator(_range), _AS_IS]
 Tickers = Annotated[tuple[str, ...], PlainValidator(_tickers), _AS_IS]
 Side = Annotated[str | tuple[str, ...] | dict[str, float], PlainValidator(_side), _AS_IS]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, chdtrc, rel_entr
 
+from skewbl.model.posterior import MODELS
 from skewbl.trading.performance import by_month, realised_cvar
 
-_MODELS = ("bl", "skew_bl")
 _SIZE = 0.05  # of every test, and the nominal rate of VaR breaches
 _RESAMPLES = 3999
 _FEWEST_MONTHS = 36
@@ -70,16 +70,16 @@ def does_skew_help(track: pd.DataFrame, forecasts: pd.DataFrame, seed: int = 0) 
     """
     if forecasts.empty:
         forecasts = pd.DataFrame(columns=["date", "model", "var_95", "realised", "log_score"])
-    made = [by_month(forecasts[forecasts["model"] == m], f"The forecast of {m}") for m in _MODELS]
-    kept = [by_month(track[track["strategy"] == m], f"The track of {m}") for m in _MODELS]
+    made = [by_month(forecasts[forecasts["model"] == m], f"The forecast of {m}") for m in MODELS]
+    kept = [by_month(track[track["strategy"] == m], f"The track of {m}") for m in MODELS]
     returns, scores = _paired(kept, "net_return"), _paired(made, "log_score")
     if len(ruin := np.flatnonzero((returns <= -1).any(axis=0))):
         returns = returns[:, : ruin[0] + 1]
 
-    breaches = [_kupiec(model, table) for model, table in zip(_MODELS, made, strict=True)]
+    breaches = [_kupiec(model, table) for model, table in zip(MODELS, made, strict=True)]
     means = [
         _Row("log_score", model, score.mean() if len(score) else np.nan, months=len(score))
-        for model, score in zip(_MODELS, scores, strict=True)
+        for model, score in zip(MODELS, scores, strict=True)
     ]
     pairs = {"net_return": returns, "log_score": scores, "cvar_95": returns}
     differences = [_difference(name, pair, seed) for name, pair in pairs.items()]

@@ -14,20 +14,33 @@ from skewbl.trading.track import hold
 
 _TRACK = ["date", "strategy", "gross_return", "turnover", "cost", "net_return"]
 _FORECASTS = ["date", "model", "var_95", "realised", "log_score"]
+_NOTHING_LEFT = {"prices": 0.0, "returns": -1.0, "log_returns": -np.inf}
+# The log-price of a worthless stock: finite, and far enough down for a return of exactly −100%.
+_TOTAL_LOSS = -100.0
 
 
 def realised_returns(source: pd.DataFrame, values: str, max_jump: float) -> pd.DataFrame:
     """Log-returns between each stock's last prices of each month, wherever in the month.
 
     A stock that stops in mid-month so earns its last move, and one that resumes earns the move
-    over its gap. A month without a price, or with a jump that the gate refuses, is NaN.
+    over its gap. A month without a price, or with a jump that the gate refuses, is NaN. But a
+    history that ends in a collapse earns it, and one that ends at zero loses everything.
     """
     rows = source.drop_duplicates(["ticker", "date"], keep="last")
     rows = rows.assign(price=price_index(rows, values), date=month_of(rows["date"]))
-    rows = rows[is_usable(rows["price"])].drop_duplicates(["ticker", "date"], keep="last")
-    logs = np.log(wide(rows, "price")).asfreq("ME")
-    moves = logs - logs.ffill().shift()
-    return moves.where(moves.abs() <= np.log(max_jump))
+    usable = is_usable(rows["price"])
+    to_come = usable[::-1].groupby(rows["ticker"]).cumsum()
+    worthless = (to_come == 0) & (rows["value"] == _NOTHING_LEFT[values])
+    rows = rows.assign(log=np.log(rows["price"].where(usable)).mask(worthless, _TOTAL_LOSS))
+    rows = rows[usable | worthless]
+    step = rows.groupby("ticker")["log"].diff()
+    ends = rows.groupby("ticker")["date"].transform("max")
+    collapses = (step < 0) & (worthless[rows.index] | (rows["date"] == ends) & (ends < ends.max()))
+    jumps = (step.abs() > np.log(max_jump)) & ~collapses
+    rows = rows.assign(jumped=jumps.groupby([rows["ticker"], rows["date"]]).transform("any"))
+    rows = rows.drop_duplicates(["ticker", "date"], keep="last")
+    logs = wide(rows, "log").asfreq("ME")
+    return (logs - logs.ffill().shift()).mask(wide(rows, "jumped").asfreq("ME") == 1)
 
 
 class Ledger:
@@ -38,6 +51,7 @@ class Ledger:
         self._track: list[tuple[object, ...]] = []
         self._forecasts: list[tuple[object, ...]] = []
         self._unpriced: dict[str, pd.Timestamp] = {}
+        self._worthless: dict[str, pd.Timestamp] = {}
         self._ruined: dict[str, pd.Timestamp] = {}
 
     def advance(
@@ -49,18 +63,22 @@ class Ledger:
             return
         logs = self._returns.loc[date]
         simple = np.expm1(logs).fillna(0.0)
+        lost = simple == -1
+        for model, law in laws.items():
+            if model not in self._ruined:
+                self._forecasts.append((date, model, *_score(law, targets[model], logs, lost)))
         for strategy, weights in (targets or dict(self.held)).items():
             if strategy in self._ruined:
                 continue
-            for ticker in logs.index[logs.isna()].intersection(weights.index[weights != 0]):
-                self._unpriced.setdefault(ticker, date)
+            for odd, seen in ((logs.isna(), self._unpriced), (lost, self._worthless)):
+                if odd.any():
+                    for ticker in odd.index[odd].intersection(weights.index[weights != 0]):
+                        seen.setdefault(ticker, date)
             result = hold(weights, self.held.get(strategy), simple, self._cost)
             self.held[strategy] = result.drifted
             self._track.append((date, strategy, *(getattr(result, name) for name in _TRACK[2:])))
             if result.wiped_out:
                 self._ruined[strategy] = date
-        for model, law in laws.items():
-            self._forecasts.append((date, model, *_score(law, targets[model], logs)))
 
     @property
     def track(self) -> pd.DataFrame:
@@ -73,21 +91,28 @@ class Ledger:
     @property
     def warnings(self) -> list[str]:
         told = [f"{name} lost everything in {date:%Y-%m}." for name, date in self._ruined.items()]
-        if self._unpriced:
-            named = listing(f"{t} ({date:%Y-%m})" for t, date in self._unpriced.items())
-            told.append(
+        for words, seen in (
+            (
                 "Held in a month without a usable price, and so valued at the last one, which "
-                f"misses any loss on delisting: {named}."
-            )
+                "misses any loss on delisting",
+                self._unpriced,
+            ),
+            ("Prices that end at zero are booked as a total loss", self._worthless),
+        ):
+            named = listing(f"{ticker} ({date:%Y-%m})" for ticker, date in seen.items())
+            told += [f"{words}: {named}."] * bool(seen)
         return told
 
 
-def _score(law: SkewNormal, weights: pd.Series, logs: pd.Series) -> tuple[float, float, float]:
+def _score(
+    law: SkewNormal, weights: pd.Series, logs: pd.Series, lost: pd.Series
+) -> tuple[float, float, float]:
     """VaR, the return in the model's own terms (Σ weight × log-return), and the log score."""
     logs = logs[weights.index]
     invested = weights != 0
     realised = float((weights * logs)[invested].sum(skipna=False))
     var = law.portfolio(weights).value_at_risk(0.95)
+    logs = logs.mask(lost[logs.index])  # neither model gives a total loss any density
     if logs.isna().all():
         return var, realised, np.nan
     if logs.isna().any():

@@ -200,3 +200,22 @@ def test_500_stocks_run_when_faulty_ones_are_excluded(desk, real_data):
     assert len(kept | dropped) == 500 and len(kept) > 470 and not kept & dropped
     assert set(run["fit"]["estimator"]) == {"normal", "market"}
     assert any("market fit" in text for text in run.manifest.warnings)
+
+
+def test_a_last_row_that_broke_off_is_no_mass_delisting(desk, monthly):
+    monthly.iloc[-1, 3:] = np.nan
+    refused = desk("run", desk.portfolio(monthly), "--direct")
+    assert refused.code == 3 and "prices_stop: MSFT, 2022-11-30" in refused.err
+
+
+@pytest.mark.parametrize(
+    ("until", "code", "check"), [("03-12", 0, "missing_days"), ("03-23", 3, "hole")]
+)
+def test_days_that_all_daily_returns_lack_are_found(desk, daily, until, code, check):
+    returns = daily.loc["2015":, ["AAPL", "KO", "XOM"]].pct_change()[1:]
+    returns = returns.drop(returns["2020-03-05" : f"2020-{until}"].index)
+    config = desk.portfolio(returns, prices={"path": "prices.csv", "values": "returns"})
+    assert desk("run", config, "--direct").code == code
+    assert set(desk.show("quality").query("not passed and check == @check")["ticker"]) == set(
+        returns
+    )

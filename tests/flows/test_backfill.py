@@ -132,3 +132,56 @@ def test_the_default_range_is_all_that_the_data_allows(desk, monthly):
     assert list(desk.backfill().manifest.months) == ["2015-01-31", "2015-02-28", "2015-03-31"]
     assert open_run(as_of="2015-03")["returns"]["date"].nunique() == 62
     assert desk("backfill", "portfolio.yaml", "--direct", "--end", "2019-01").code == 2
+
+
+@pytest.mark.parametrize(
+    ("ending", "loss"),
+    [("slide", -0.985), ("one step", -0.99), ("zero", -1), ("zeros", -1), ("returns", -1)],
+)
+def test_a_stock_that_collapses_is_booked_at_its_loss(desk, daily, ending, loss):
+    prices = daily.loc["2014":"2020-08", ["AAPL", "JPM", "KO", "XOM"]].copy()
+    others = prices.resample("ME").last().pct_change().loc["2020-06-30"].drop("KO")
+    june, before = prices.loc["2020-06"].index, prices.loc["2020-05-29", "KO"]
+    slide = np.geomspace(1, 0.015, len(june)) if ending == "slide" else 1 + loss
+    prices.loc[june, "KO"] = before * slide
+    prices.loc["2020-07":, "KO"] = 0 if ending == "zeros" else np.nan
+    source = {"path": "prices.csv"}
+    if ending == "returns":
+        prices, source["values"] = prices.resample("ME").last().pct_change()[1:], "returns"
+    desk.portfolio(prices, prices=source, quality={"on_error": "exclude"})
+    run = desk.backfill("--start", "2020-05", "--end", "2020-06")
+    earned = run["track"].query("strategy == 'equal'")["gross_return"].iloc[0]
+    assert earned == pytest.approx((others.sum() + loss) / 4)
+    assert any("total loss: KO (2020-06)" in text for text in run.manifest.warnings) == (loss == -1)
+    assert np.isfinite(run["forecasts"]["log_score"]).all()
+
+
+def test_a_price_in_the_wrong_unit_is_no_gain(desk, monthly):
+    others = monthly.pct_change().loc["2022-11-30"].drop("KO")
+    monthly.loc["2022-11":, "KO"] *= 100
+    desk.portfolio(monthly, quality={"on_error": "exclude"})
+    run = desk.backfill("--start", "2022-10")
+    earned = run["track"].query("strategy == 'equal'")["gross_return"].iloc[0]
+    assert earned == pytest.approx(others.sum() / 6)
+    assert any("without a usable price" in text for text in run.manifest.warnings)
+
+
+def test_every_kind_of_a_month_s_warnings_reaches_the_summary(desk, monthly):
+    monthly.loc["2022-10":, "KO"] = np.nan
+    choose = {"rule": "min_cvar", "target": "9%/month"}
+    limits = {"turnover": "5%", "bounds": ["10%", "30%"]}
+    desk.portfolio(monthly, constraints=limits, choose=choose)
+    told = desk.backfill("--start", "2022-09").manifest.warnings
+    (turnover,) = (text for text in told if text.startswith("skew_bl: The turnover limit"))
+    assert "In 1 of 4 months: 2022-10" in turnover
+
+
+def test_runs_and_backfills_each_show_their_own_artifacts(desk, monthly):
+    (desk.folder / "holdings.csv").write_text("ticker,shares\nCASH,10000\n")
+    desk.portfolio(monthly, trading={"holdings": "holdings.csv"})
+    trades = desk.run()["trades"]
+    desk.backfill("--start", "2022-11")
+    for month in ([], ["--as-of", "2022-12"]):
+        assert list(desk.show("trades", *month)["shares"]) == list(trades["shares"])
+        assert len(desk.show("performance", *month)) == 4
+        assert "backfilled month" in desk("show", "weights", *month).err

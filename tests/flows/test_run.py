@@ -210,3 +210,28 @@ def test_help_and_import_load_nothing_heavy():
     script = f"import sys, skewbl, flows.cli; flows.cli.execute(['--help']); assert not {heavy}"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0 and "backfill" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize(("factor", "code"), [(100, 2), (0.01, 2), (10, 0)])
+def test_a_holdings_price_far_from_the_source_s_is_told(desk, monthly, factor, code):
+    price = round(factor * monthly["KO"].iloc[-1], 4)
+    (desk.folder / "holdings.csv").write_text(f"ticker,shares,price\nKO,100,{price}\nCASH,10.5,\n")
+    outcome = desk("check", desk.portfolio(monthly, trading={"holdings": "holdings.csv"}))
+    assert outcome.code == code and f"KO at {price:g} against" in outcome.out + outcome.err
+
+
+def test_limits_that_can_do_nothing_are_told(desk, monthly):
+    monthly.loc[:"2020", "KO"] = np.nan
+    limits = {"turnover": "5%", "assets": {"KO": ["10%", "20%"]}}
+    told = desk.done("check", desk.portfolio(monthly, constraints=limits))
+    assert "does nothing without trading.holdings" in told and "under its floor: KO" in told
+
+
+def test_the_paper_s_target_need_only_suit_the_skew_model(desk, monthly):
+    model = {"conventions": "paper", "resamples": 0, "shape": dict.fromkeys(monthly, -1)}
+    choose = {"rule": "min_cvar", "target": "3%/month"}
+    desk.portfolio(monthly, model=model, choose=choose, constraints={"bounds": [0, 1]})
+    run = desk.run()
+    location = run["posterior"].set_index("ticker")["location"]
+    assert weights(run) @ location == pytest.approx(0.03)
+    assert any(text.startswith("bl: ") and "nearest" in text for text in run.manifest.warnings)

@@ -109,3 +109,25 @@ def test_show_says_when_a_later_run_was_refused(desk, monthly):
     assert desk("run", desk.portfolio(monthly.assign(KO=1.0)), "--direct").code == 3
     shown = desk("show", "weights")
     assert shown.code == 0 and "was refused" in shown.err
+
+
+def test_diff_of_backfills_sees_a_revision_after_their_last_month(desk, monthly):
+    desk.portfolio(monthly)
+    first = desk.backfill("--start", "2022-10", "--end", "2022-11").manifest.id
+    monthly.loc["2022-12-31", "KO"] *= 1.2
+    desk.portfolio(monthly)
+    told = desk.done(
+        "diff", first, desk.backfill("--start", "2022-10", "--end", "2022-11").manifest.id
+    )
+    assert "Revised prices: 1 changed" in told and "Annual returns: 4 changed" in told
+
+
+def test_verify_names_an_altered_trade_list_and_report_restores_it(desk, monthly):
+    (desk.folder / "holdings.csv").write_text("ticker,shares\nCASH,10000\n")
+    desk.portfolio(monthly, trading={"holdings": "holdings.csv"})
+    desk.run()
+    next(desk.store.rglob("trades.csv")).write_text("ticker,shares\nAAPL,99999\n")
+    outcome = desk("verify")
+    assert outcome.code == 1 and "trades.csv differs" in outcome.out
+    desk.done("report")
+    assert desk("verify").code == 0

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skewbl.market.months import in_order, latest_complete_month, month_ends
+from skewbl.market.months import calendar_remarks, in_order, latest_complete_month, month_ends
 from skewbl.market.universe import estimation_window, wide
 
 TODAY = dt.date(2024, 6, 10)
@@ -80,3 +80,17 @@ def test_a_window_that_most_stocks_cannot_fill_is_shortened_aloud(monthly):
     window, _, warnings = estimation_window(history, dt.date(2022, 12, 31), 120, list(monthly))
     assert window["date"].min() == pd.Timestamp("2017-01-31")
     assert "71 months: AAPL, JPM, KO, MSFT" in warnings[0]
+
+
+@pytest.mark.parametrize("end", ["2022-12-05", "2022-12-21"])
+def test_a_new_listing_s_first_price_does_not_finish_the_month(prices, end):
+    source = rows(prices[:end].assign(NEW=pd.Series({pd.Timestamp(end): 10.0})))
+    assert latest_complete_month(source, month_ends(source), TODAY)[0] == dt.date(2022, 11, 30)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "counts"), [("D", [0, 0]), ("BME", [0, 0]), ("MS", [1, 0]), ("W-FRI", [0, 1])]
+)
+def test_dates_that_are_not_a_month_s_close_are_remarked_on(prices, frequency, counts):
+    remarks = calendar_remarks(rows(prices.resample(frequency).last()), "prices")
+    assert [len(told) for told in remarks] == counts
