@@ -41,6 +41,10 @@ def prefect_api(
         yield None
         return
     number = _free(port or 0)
+    # Behind a company's proxy, Prefect's client would ask the proxy for our own server.
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
+    if direct != "*":
+        os.environ["no_proxy"] = ",".join(filter(None, [direct, "127.0.0.1"]))
     url = f"http://127.0.0.1:{number}/api"
     env = RECORDER | dict(os.environ) | {"PREFECT_API_URL": url, "PREFECT_SERVER_UI_API_URL": url}
     kind = "lasting" if port else "brief"
@@ -108,10 +112,9 @@ def _free(port: int) -> int:
 
 
 def _comes_up(server: "subprocess.Popen[bytes]", url: str) -> bool:
-    no_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     deadline = time.monotonic() + STARTUP_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError), no_proxy.open(f"{url}/health", timeout=5):
+        with suppress(OSError), urllib.request.urlopen(f"{url}/health", timeout=5):
             return True
         time.sleep(0.1)
     return False

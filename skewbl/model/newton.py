@@ -44,7 +44,7 @@ def ascend(
     log_cdfs = log_cdf(margin)
     value = objective.value(theta, log_cdfs)
     summit = Summit(theta.copy(), value.copy(), np.zeros(len(theta), dtype=bool))
-    todo, damping = np.arange(len(theta)), np.zeros(len(theta))
+    active, damping = np.arange(len(theta)), np.zeros(len(theta))
     for _ in range(_MAX_STEPS):
         gradient, curvature = objective.derivatives(design, theta, margin, log_cdfs)
         _hold_to_cap(theta, gradient, curvature, cap)
@@ -54,7 +54,7 @@ def ascend(
         # A step longer than θ itself could leap the singularity at zero into another basin.
         reach = np.vecdot(theta, theta)
         length = np.sqrt(reach / np.maximum(np.vecdot(step, step), reach))
-        trying = np.arange(len(todo))
+        trying = np.arange(len(active))
         for _ in range(_MAX_HALVINGS):
             t = length[trying, None]
             point = theta[trying] + t * step[trying]
@@ -73,13 +73,13 @@ def ascend(
             length[trying] *= 0.4
         done = (promise < tolerance) | (value >= enough)
         done |= np.vecdot(theta, theta) < SHAPE_FLOOR**2
-        summit.theta[todo], summit.value[todo], summit.finished[todo] = theta, value, done
+        summit.theta[active], summit.value[active], summit.finished[active] = theta, value, done
         done[trying] = True
         if done.all():
             break
         if done.any():
-            todo, design, theta, value, margin, log_cdfs, damping = (
-                part[~done] for part in (todo, design, theta, value, margin, log_cdfs, damping)
+            active, design, theta, value, margin, log_cdfs, damping = (
+                part[~done] for part in (active, design, theta, value, margin, log_cdfs, damping)
             )
     return summit
 
@@ -105,17 +105,17 @@ def _newton_step(theta: Array, gradient: Array, curvature: Array, damping: Array
     diagonal = curvature.reshape(m, -1)[:, :: size + 1]
     diagonal += (damping * unit)[:, None]
     step = np.zeros_like(gradient)
-    todo = np.arange(m)
+    active = np.arange(m)
     for _ in range(60):
         failed = []
-        for i in todo.tolist():
+        for i in active.tolist():
             _, step[i], indefinite = dposv(curvature[i].T, gradient[i], 1)
             if indefinite:
                 failed.append(i)
         if not failed:
             return step
-        todo = np.array(failed)
-        more = np.maximum(2 * damping[todo], 0.05)
-        damping[todo] += more
-        diagonal[todo] += (more * unit[todo])[:, None]
+        active = np.array(failed)
+        more = np.maximum(2 * damping[active], 0.05)
+        damping[active] += more
+        diagonal[active] += (more * unit[active])[:, None]
     raise FloatingPointError("The curvature of the likelihood is not finite.")

@@ -81,17 +81,17 @@ def standard_quantile(p: Any, delta: Any) -> Array:
     normal, half = ndtri(p), ndtri(np.where(delta < 0, p, 1 + p) / 2)
     low, high = np.minimum(normal, half), np.maximum(normal, half)
     z = normal + np.abs(delta) * (half - normal)
-    todo = np.arange(len(z))
+    active = np.arange(len(z))
     for _ in range(100):
-        at = z[todo]
-        excess = ndtr(at) - 2 * owens_t(at, shape[todo]) - p[todo]
-        low[todo] = np.where(excess < 0, at, low[todo])
-        high[todo] = np.where(excess > 0, at, high[todo])
-        newton = at - excess / np.maximum(_density(at, shape[todo]), 1e-300)
-        inside = (newton >= low[todo] - 1e-14) & (newton <= high[todo] + 1e-14)
-        z[todo] = np.where(inside, newton, (low[todo] + high[todo]) / 2)
-        todo = todo[np.abs(z[todo] - at) > 1e-13]
-        if not todo.size:
+        at = z[active]
+        excess = ndtr(at) - 2 * owens_t(at, shape[active]) - p[active]
+        low[active] = np.where(excess < 0, at, low[active])
+        high[active] = np.where(excess > 0, at, high[active])
+        newton = at - excess / np.maximum(_density(at, shape[active]), 1e-300)
+        inside = (newton >= low[active] - 1e-14) & (newton <= high[active] + 1e-14)
+        z[active] = np.where(inside, newton, (low[active] + high[active]) / 2)
+        active = active[np.abs(z[active] - at) > 1e-13]
+        if not active.size:
             break
     return (side * z).reshape(size)
 

@@ -72,14 +72,8 @@ def _verdict(record: Record) -> list[str]:
     told = record.tables["verdict"]["verdict"].iloc[0]
     told = re.sub(r"\b(skew_)?bl\b", lambda found: NAMES[found[0]], told)
     first, *rest = re.split(r"(?<=\.) (?=[A-Z])", told)
-    lines = [" ".join([first, *(line for line in rest if "reliably" in line)])]
-    volatility = record.tables["performance"].set_index("strategy")["volatility"]
-    if re.search(r"better[^.]*CVaR", lines[0]) and volatility["skew_bl"] < volatility["bl"]:
-        lines.append(
-            "It also ran at a lower volatility, which lowers CVaR with or without skew, and which "
-            "Classical BL can be set to as well."
-        )
-    return lines + [line for line in rest if "reliably" not in line]
+    conclusions = [line for line in rest if re.search("reliably|comes mainly from", line)]
+    return [" ".join([first, *conclusions]), *(line for line in rest if line not in conclusions)]
 
 
 def _tiles(record: Record) -> list[Tile]:

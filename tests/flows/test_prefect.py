@@ -56,7 +56,8 @@ def site(processes, daily):
     (folder / "holdings.csv").write_text("ticker,shares\nKO,100\nCASH,50000\n")
     (folder / "tasks.py").write_text("raise SystemExit('the user\\'s own tasks.py was imported')")
     once = write(folder, "once", trading={"holdings": "holdings.csv"})
-    summary = processes.finish("skewbl", "run", once)
+    dead_proxy = {"http_proxy": f"http://127.0.0.1:{processes.free_port()}", "no_proxy": "a.test"}
+    summary = processes.finish("skewbl", "run", once, **dead_proxy)
 
     port = processes.free_port()
     url = f"http://127.0.0.1:{port}/api"

@@ -57,13 +57,12 @@ def test_a_good_conclusion_is_not_set_above_a_bad_one(report):
     run = report("backfill")
     verdict = (
         "skew_bl did reliably better than bl in realised CVaR. "
+        "That comes mainly from lower volatility. "
         "skew_bl did reliably worse than bl in log score. Over 120 months it was +0.1%."
     )
-    calmer = run["performance"].assign(volatility=lambda t: 0.2 - 0.01 * t.strategy.eq("skew_bl"))
-    page = run.altered(verdict=pd.DataFrame({"verdict": [verdict]}), performance=calmer)
-    lead, caveat, _ = page.text["verdict"].strip().splitlines()
-    assert "better" in lead and "worse" in lead
-    assert "lower volatility" in caveat
+    page = run.altered(verdict=pd.DataFrame({"verdict": [verdict]}))
+    lead, _ = page.text["verdict"].strip().splitlines()
+    assert "better" in lead and "worse" in lead and "lower volatility" in lead
 
 
 def test_failed_months_are_announced_and_left_blank(report):
