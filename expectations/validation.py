@@ -41,9 +41,10 @@ def load_library() -> ModuleType:
 
 def breaches(suite: str, table: pd.DataFrame, checks: Sequence[Check]) -> pd.DataFrame:
     """A finding for each row that fails a check: check, severity, ticker, date, value, detail."""
-    measures = table[[check.name for check in checks]].astype(float).reset_index(drop=True)
+    columns = {check.name: table[check.name].to_numpy(float) for check in checks}
+    measures = pd.DataFrame(columns, copy=False)
     # An expectation skips nulls, so a measure that could not be taken would pass unseen.
-    if measures.isna().any(axis=None):
+    if any(np.isnan(column).any() for column in columns.values()):
         raise SkewblError(f"The {suite} suite has a measure without a value.")
     failed = _failed_rows(suite, measures, checks) if len(measures) else {}
     findings = []
@@ -55,7 +56,9 @@ def breaches(suite: str, table: pd.DataFrame, checks: Sequence[Check]) -> pd.Dat
             ]
     kinds = {"check": "str", "severity": "str", "ticker": "str", "date": "datetime64[us]"}
     kinds |= {"value": "float", "detail": "str"}
-    return pd.DataFrame(findings, columns=list(kinds)).astype(kinds)
+    return pd.DataFrame(
+        {name: pd.array([row[i] for row in findings], kinds[name]) for i, name in enumerate(kinds)}
+    )
 
 
 @cache

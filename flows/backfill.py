@@ -7,9 +7,10 @@ from prefect import flow
 from pydantic import Field
 
 from flows import deployed
-from flows.history import IncompleteError, run_backfill
+from flows.history import run_backfill
 from flows.ui import Progress, publish
 from flows.workers import span
+from skewbl.errors import IncompleteError
 from skewbl.units import first_month, last_month
 from storage.runs import named_run
 

@@ -235,4 +235,6 @@ def main() -> None:
     gc.set_threshold(50_000, 10, 10)
     # A console that cannot show λ or χ² gets a stand-in, not a crash.
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-    sys.exit(execute(sys.argv[1:]))
+    code = execute(sys.argv[1:])
+    gc.freeze()  # or it walks them once more on the way out, for over a second
+    sys.exit(code)

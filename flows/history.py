@@ -4,31 +4,29 @@ import datetime as dt
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, NamedTuple
 
 from flows.chain import Data, one_thread
-from flows.months import Decided, decide_months, month_names, month_range
+from flows.months import Decided, decide_months, month_names, month_range, stored_month
 from flows.workers import Brief, check_cluster, span, workforce
-from skewbl.errors import SkewblError
+from skewbl.errors import IncompleteError
 from storage.manifest import Manifest
 from storage.runs import new_id
 from tasks.ingestion import ingest
 from tasks.quality import compute_returns, screen
 from tasks.reporting import report
-from tasks.stage import Run
-from tasks.track import TrackRecord, assess
+from tasks.stage import Outputs, Run
+from tasks.track import TrackRecord, assess, earlier_assessment
 
 log = logging.getLogger("skewbl")
 # A task costs Prefect milliseconds and a subflow most of a second, so months go in chunk tasks.
 CHUNK = 12
 
 
-class IncompleteError(SkewblError):
-    """A backfill was stored, but some of its months failed."""
-
-    def __init__(self, message: str, run_id: str = "", exit_code: int = 1) -> None:
-        super().__init__(message)
-        self.run_id, self.exit_code = run_id, exit_code
+class Outcome(NamedTuple):
+    months: list[Manifest]
+    tracked: Outputs
+    errors: list[Exception]
 
 
 def run_backfill(
@@ -51,7 +49,54 @@ def run_backfill(
     data = Data(inputs, history, screen(run, inputs, history, months[0]))
     run.save()
 
-    names, record = month_names(settings, inputs, months), TrackRecord(settings, inputs)
+    def progress(chunk: list[dt.date], done: int, reused: int) -> None:
+        log.info("%s: %d of %d months, %d from the store", span(chunk), done, len(months), reused)
+        on_progress(months, done)
+
+    names = month_names(settings, inputs, months)
+    if outcome := _as_before(run, data, names):
+        progress(months, len(months), len(months))
+    else:
+        outcome = _month_by_month(run, data, names, workers, dask, progress)
+
+    failed = [month for month in outcome.months if not month.succeeded]
+    manifest = run.finish(
+        new_id(),
+        "backfill",
+        months[-1],
+        "done" if not failed else "partial" if len(failed) < len(months) else "failed",
+        error=_failures(failed, len(months)) if failed else None,
+        months={month.as_of: month.id for month in outcome.months},
+    )
+    report(run, manifest, outcome.tracked)
+    if manifest.error:
+        code = min(getattr(error, "exit_code", 1) for error in outcome.errors)
+        raise IncompleteError(manifest.error, manifest.id, code)
+    return manifest
+
+
+def _as_before(run: Run, data: Data, names: dict[dt.date, str]) -> Outcome | None:
+    """The outcome of the very same backfill, where the store has all of it."""
+    tracked = earlier_assessment(run, data.inputs, list(names.values()))
+    if tracked is None:
+        return None
+    months = []
+    for run_id in tracked["months"]["run"]:
+        if not (found := stored_month(run, data, run_id)):
+            return None
+        months.append(found[0])
+    return Outcome(months, run.adopt(tracked), [])
+
+
+def _month_by_month(
+    run: Run,
+    data: Data,
+    names: dict[dt.date, str],
+    workers: int,
+    dask: str | None,
+    progress: Callable[[list[dt.date], int, int], None],
+) -> Outcome:
+    months, record = list(names), TrackRecord(run.settings, data.inputs)
     chunks = [months[i : i + CHUNK] for i in range(0, len(months), CHUNK)]
     decided: list[Decided] = []
     with ExitStack() as stack, one_thread():
@@ -60,28 +105,10 @@ def run_backfill(
             after = [_await(future), *(decided[-1:] or data)]
             run.task_label = f"decide {span(chunk)}"
             decided.append(decide_months(run, data, record, {m: names[m] for m in chunk}, *after))
-            done, reused = len(record.months), sum(part.reused for part in decided)
-            log.info(
-                "%s: %d of %d months, %d from the store", span(chunk), done, len(months), reused
-            )
-            on_progress(months, done)
+            progress(chunk, len(record.months), sum(part.reused for part in decided))
         run.task_label = None
-        tracked = assess(run, inputs, record, decided[-1])
-
-    failed = [month for month in record.months if not month.succeeded]
-    manifest = run.finish(
-        new_id(),
-        "backfill",
-        months[-1],
-        "done" if not failed else "partial" if len(failed) < len(months) else "failed",
-        error=_failures(failed, len(months)) if failed else None,
-        months={month.as_of: month.id for month in record.months},
-    )
-    report(run, manifest, tracked)
-    if manifest.error:
-        codes = {getattr(error, "exit_code", 1) for part in decided for error in part.errors}
-        raise IncompleteError(manifest.error, manifest.id, min(codes))
-    return manifest
+        tracked = assess(run, data.inputs, record, list(names.values()), decided[-1])
+    return Outcome(record.months, tracked, [error for part in decided for error in part.errors])
 
 
 def _start_workers(

@@ -92,7 +92,7 @@ def decide_months(
     for month, name in names.items():
         drifted = record.held()
         run_id = f"{name}-{drifted.entry.version[:8]}" if drifted else name
-        if found := _stored(whole, data, run_id):
+        if found := stored_month(whole, data, run_id):
             record.add(*found)
             decided.reused += 1
             continue
@@ -110,7 +110,10 @@ def decide_months(
     return decided
 
 
-def _stored(whole: Run, data: Data, run_id: str) -> tuple[Manifest, dict[str, Artifact]] | None:
+def stored_month(
+    whole: Run, data: Data, run_id: str
+) -> tuple[Manifest, dict[str, Artifact]] | None:
+    """A month's manifest and artifacts, if they are all there and whole."""
     shared = {a.entry.path: a for outputs in data for a in outputs.artifacts.values()}
     try:
         if manifest := whole.store.manifest(run_id):

@@ -41,7 +41,7 @@ def replay(store: Store, manifest: Manifest) -> Iterator[Comparison]:
             if month.succeeded and "weights" not in artifacts:
                 return
             record.add(month, artifacts)
-        assess(run, inputs, record)
+        assess(run, inputs, record, [])
     yield from _compare(store, manifest, run.artifacts)
 
 

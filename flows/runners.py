@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from flows.server import prefect_api, wait_until_recorded
 from flows.terminal import print_summary
+from skewbl.errors import IncompleteError
 from skewbl.settings.loading import load_settings
 from skewbl.units import first_month, last_month
 
@@ -47,17 +48,18 @@ def backfill(
     direct: bool,
 ) -> None:
     settings, first, last = load_settings(config), first_month(start), last_month(end)
-    from flows.history import IncompleteError, run_backfill
-    from tasks.stage import Run
-
-    opened = _open(store)
     try:
         if direct:
+            from flows.history import run_backfill
+            from tasks.stage import Run
+
+            opened = _open(store)
             run_id = run_backfill(Run(settings, opened), first, last, workers, dask).id
         else:
             with _watched("flows.backfill"):
                 from flows.backfill import backfill as flow
 
+                opened = _open(store)
                 run_id = flow(_absolute(config), start, end, workers, dask, opened.url)
     except IncompleteError as error:
         _print(opened, error.run_id)

@@ -42,7 +42,7 @@ def prefect_api(
         return
     number = _free(port or 0)
     # Behind a company's proxy, Prefect's client would ask the proxy for our own server.
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     if direct != "*":
         os.environ["no_proxy"] = ",".join(filter(None, [direct, "127.0.0.1"]))
     url = f"http://127.0.0.1:{number}/api"

@@ -30,6 +30,14 @@ class SourceError(SkewblError):
     exit_code = 4
 
 
+class IncompleteError(SkewblError):
+    """A backfill was stored, but some of its months failed."""
+
+    def __init__(self, message: str, run_id: str = "", exit_code: int = 1) -> None:
+        super().__init__(message)
+        self.run_id, self.exit_code = run_id, exit_code
+
+
 def suggestion(word: object, known: Iterable[object]) -> str:
     """' Did you mean ...?' for the nearest known word, or nothing where none is near."""
     by_fold = {str(name).casefold(): str(name) for name in known}

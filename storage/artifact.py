@@ -39,7 +39,9 @@ class Artifact:
         columns = {str(label): _plain(column) for label, column in frame.items()}
         table, sink = pa.table(columns), pa.BufferOutputStream()
         texts = [field.name for field in table.schema if field.type != pa.float64()]
-        pq.write_table(table, sink, compression="zstd", use_dictionary=texts, store_schema=False)
+        # Setting zstd up costs more than a small table's whole write.
+        packing = "zstd" if table.nbytes > 1_000_000 else "snappy"
+        pq.write_table(table, sink, compression=packing, use_dictionary=texts, store_schema=False)
         data = sink.getvalue().to_pybytes()
         version = digest(data)
         paths = sorted({parent.entry.path for parent in parents})

@@ -69,8 +69,8 @@ def inspect_weights(run: Run, sample: Outputs, chosen: Outputs, month: dt.date) 
     limits = run.settings.quality
 
     def work() -> Result:
-        found = screen_weights(chosen["limits"], month, limits).assign(action="stop")
-        rows = gate.quality_table(found.to_dict("records"), weight_checks(limits))
+        found = screen_weights(chosen["limits"], month, limits).to_dict("records")
+        rows = gate.quality_table([f | {"action": "stop"} for f in found], weight_checks(limits))
         return Result({"quality": pd.concat([sample["quality"], rows], ignore_index=True)})
 
     parents = sample.only("quality") + chosen.only("limits")

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import functools
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Concatenate, Literal, ParamSpec, TypeVar
@@ -15,7 +14,6 @@ from storage.manifest import Manifest, Note
 from storage.store import Store
 from tasks.provenance import code_version, package_versions
 
-log = logging.getLogger("skewbl")
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -51,6 +49,10 @@ class Result:
         self.tables, self.notes, self.warnings = tables, list(notes), list(warnings)
 
 
+def _key(name: str, parents: Iterable[Artifact], given: object) -> str:
+    return digest([name, code_version(), [parent.entry.path for parent in parents], given])
+
+
 class Run:
     """A run in the making. Nothing reaches the store before `save` or `finish`, so bad input
     leaves the store as it was."""
@@ -76,12 +78,14 @@ class Run:
     ) -> Outputs:
         """Do `work`, unless it was done with these parents, settings (`given`) and code."""
         parents = list(parents)
-        key = digest([name, code_version(), [p.entry.path for p in parents], given])
-        if found := self.reuse and self.store.recall(key):
-            log.debug("%s: reused", name)
-            return self.adopt(Outputs(*found))
-        self._computed[key] = self.record(name, work(), parents)
-        return self._computed[key]
+        if found := self.recall(name, parents, given):
+            return self.adopt(found)
+        outputs = self._computed[_key(name, parents, given)] = self.record(name, work(), parents)
+        return outputs
+
+    def recall(self, name: str, parents: Iterable[Artifact], given: object) -> Outputs | None:
+        found = self.reuse and self.store.recall(_key(name, parents, given))
+        return Outputs(*found) if found else None
 
     def record(self, name: str, result: Result, parents: Iterable[Artifact] = ()) -> Outputs:
         parents = list(parents)

@@ -10,7 +10,7 @@ from skewbl.model.distribution import SkewNormal
 
 def by_ticker(**columns: object) -> pd.DataFrame:
     """Series that are labelled by ticker, and constants, side by side."""
-    return pd.DataFrame(columns).rename_axis("ticker").reset_index()
+    return pd.DataFrame(columns).reset_index(names="ticker")
 
 
 def parameters(law: SkewNormal) -> dict[str, pd.Series]:
@@ -21,7 +21,9 @@ def matrix_table(kind: str, matrices: Mapping[str, pd.DataFrame]) -> pd.DataFram
     """Matrices over the same tickers, a row per entry: `kind`, ticker, other, value."""
     tickers = next(iter(matrices.values())).index
     which, row, column = np.indices((len(matrices), len(tickers), len(tickers))).reshape(3, -1)
-    values = [matrix.loc[tickers, tickers].to_numpy().ravel() for matrix in matrices.values()]
+    values = [
+        m.reindex(index=tickers, columns=tickers).to_numpy().ravel() for m in matrices.values()
+    ]
     return pd.DataFrame(
         {
             kind: pd.Categorical.from_codes(which, list(matrices)),
@@ -34,18 +36,19 @@ def matrix_table(kind: str, matrices: Mapping[str, pd.DataFrame]) -> pd.DataFram
 
 def matrix(table: pd.DataFrame, kind: str, name: str) -> pd.DataFrame:
     """One matrix of a `matrix_table`."""
-    rows = np.flatnonzero(table[kind] == name)
+    rows = np.flatnonzero(table[kind].array == name)
     size = round(len(rows) ** 0.5)
-    tickers = pd.Index(table["other"].iloc[rows[:size]], name="ticker")
+    tickers = pd.Index(table["other"].array[rows[0] : rows[0] + size], name="ticker")
     return pd.DataFrame(table["value"].to_numpy()[rows].reshape(size, size), tickers, tickers)
 
 
 def column(table: pd.DataFrame, name: str, **where: str) -> pd.Series:
     """One column by ticker, of the rows that have the given values."""
-    values = pd.Series(table[name].to_numpy(), pd.Index(table["ticker"]))
-    for key, value in where.items():
-        values = values[(table[key] == value).to_numpy()]
-    return values
+    values, tickers = table[name].to_numpy(), table["ticker"].array
+    if where:
+        rows = np.logical_and.reduce([table[key].array == value for key, value in where.items()])
+        values, tickers = values[rows], tickers[rows]
+    return pd.Series(values, pd.Index(tickers, name="ticker"))
 
 
 def predictives(posterior: pd.DataFrame, scales: pd.DataFrame) -> dict[str, SkewNormal]:

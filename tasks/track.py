@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
@@ -69,9 +70,25 @@ _MONTHS = "date run status error stocks market_skewness portfolio_skewness p_res
 
 
 @stage("track record")
-def assess(run: Run, inputs: Outputs, record: TrackRecord, *chunks: object) -> Outputs:
-    """Performance, and whether skew helped. `chunks` tie the task to them in Prefect's graph."""
-    settings, track, forecasts = run.settings, record.ledger.track, record.ledger.forecasts
+def assess(
+    run: Run, inputs: Outputs, record: TrackRecord, names: list[str], *chunks: object
+) -> Outputs:
+    """Performance, and whether skew helped. `chunks` tie the task to them in Prefect's graph.
+
+    The months' `names` stand for their settings and inputs.
+    """
+    given = names + [month.id for month in record.months if not month.succeeded]
+    work = partial(_assessment, run.settings, inputs, record)
+    return run.compute("track record", inputs.artifacts.values(), given, work)
+
+
+def earlier_assessment(run: Run, inputs: Outputs, names: list[str]) -> Outputs | None:
+    """The stored track record of these very months, if none of them failed."""
+    return run.recall("track record", inputs.artifacts.values(), names)
+
+
+def _assessment(settings: Settings, inputs: Outputs, record: TrackRecord) -> Result:
+    track, forecasts = record.ledger.track, record.ledger.forecasts
     rate: float | str | pd.Series = settings.market.risk_free
     if isinstance(rate, str):
         rates = inputs["risk_free"].set_index("date")["rate"]
@@ -89,7 +106,7 @@ def assess(run: Run, inputs: Outputs, record: TrackRecord, *chunks: object) -> O
         weights = pd.concat(record.targets, names=["date", "strategy", "ticker"])
         tables["weights_history"] = weights.rename("weight").reset_index()
     warnings = _hindsight(settings, inputs) + record.ledger.warnings + _recurring(record.months)
-    return run.record("track record", Result(tables, warnings=warnings), inputs.artifacts.values())
+    return Result(tables, warnings=warnings)
 
 
 def _hindsight(settings: Settings, inputs: Outputs) -> list[str]:

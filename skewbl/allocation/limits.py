@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from skewbl.errors import InputError, listing
@@ -80,19 +81,24 @@ class Limits:
         if self.turnover is not None and held is not None:
             moved = one_way_turnover(weights, held)
             rows.append(("turnover", None, moved, 0.0, self.allowed_turnover(held)))
-        table = pd.DataFrame(rows, columns=["limit", "ticker", "value", "lower", "upper"])
-        return table.astype({"ticker": "str", "value": float, "lower": float, "upper": float})
+        limit, ticker, *figures = zip(*rows, strict=True)
+        return pd.DataFrame(
+            {"limit": limit, "ticker": pd.array(ticker, "str")}
+            | dict(zip(("value", "lower", "upper"), np.array(figures, float), strict=True))
+        )
 
 
-def weight_changes(weights: pd.Series, held: pd.Series) -> pd.Series:
+def weight_changes(weights: pd.Series, held: pd.Series) -> np.ndarray:
     """New less old weights over the tickers of either; an absent ticker has weight zero."""
-    tickers = weights.index.union(held.index, sort=False)
-    return weights.reindex(tickers, fill_value=0.0) - held.reindex(tickers, fill_value=0.0)
+    if not weights.index.equals(held.index):
+        tickers = weights.index.union(held.index, sort=False)
+        weights, held = (side.reindex(tickers, fill_value=0.0) for side in (weights, held))
+    return weights.to_numpy(float) - held.to_numpy(float)
 
 
 def one_way_turnover(weights: pd.Series, held: pd.Series) -> float:
     """Half the sum of absolute weight changes, with cash as one more position."""
-    changes = weight_changes(weights, held).to_numpy(float)
+    changes = weight_changes(weights, held)
     return float(abs(changes).sum() + abs(changes.sum())) / 2
 
 
@@ -101,9 +107,8 @@ def check_by_ticker(values: pd.Series, what: str) -> None:
     if values.index.has_duplicates:
         twice = values.index[values.index.duplicated()].unique()
         raise InputError(f"The {what} name {listing(twice)} more than once.")
-    unusable = values.index[~(abs(values.to_numpy(float)) < math.inf)]
-    if len(unusable):
-        raise InputError(f"The {what} have no finite number for {listing(unusable)}.")
+    if (unusable := ~np.isfinite(values.to_numpy(float))).any():
+        raise InputError(f"The {what} have no finite number for {listing(values.index[unusable])}.")
 
 
 def check_cost(cost: float) -> None:

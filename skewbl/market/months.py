@@ -33,7 +33,11 @@ def in_order(table: pd.DataFrame) -> pd.DataFrame:
     """Observations by ticker and date, so that nothing depends on the source's order."""
     table = table.astype({"date": "datetime64[us]", "ticker": "str"})
     codes = pd.factorize(table["ticker"], sort=True)[0]
-    order = np.lexsort((table["value"].to_numpy(), table["date"].to_numpy(), codes))
+    days = table["date"].to_numpy().astype("datetime64[D]").astype("int64")
+    key = (codes.astype("int64") << 32) + days
+    order = np.argsort(key, kind="stable")
+    if not np.diff(key[order]).all():  # a repeated date: sorting by value too is slow
+        order = np.lexsort((table["value"].to_numpy(), key))
     return table.iloc[order].reset_index(drop=True)
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ Tickers = tuple[Hashable, ...] | None
 
 def unique(labels: Iterable[Hashable], what: str) -> tuple[Hashable, ...]:
     """The labels as a tuple, refused where one stands twice."""
-    tickers = tuple(labels)
+    tickers = tuple(labels.tolist() if isinstance(labels, pd.Index) else labels)
     if len(set(tickers)) < len(tickers):
         twice = [ticker for ticker, count in Counter(tickers).items() if count > 1]
         raise InputError(f"{listing(twice)} stands more than once in {what}: keep one.")
@@ -60,7 +61,9 @@ def positions(labels: Iterable[Hashable], tickers: Tickers, what: str) -> list[i
 
 def numbers(value: Any, what: str) -> Array:
     """A float copy of `value`."""
-    if isinstance(value, pd.DataFrame) and value.dtypes.ne(float).any():
+    if isinstance(value, pd.DataFrame) and any(
+        kind != np.float64 for kind in value.dtypes.tolist()
+    ):
         columns = [
             numbers(column, f"the column {name} of {what}") for name, column in value.items()
         ]
@@ -69,7 +72,9 @@ def numbers(value: Any, what: str) -> Array:
     if isinstance(value, pd.Series) and value.dtype.kind in "mM":
         raise InputError(f"There must be only numbers in {what}: dates belong in the index.")
     try:
-        if isinstance(value, pd.Series):
+        if isinstance(value, pd.DataFrame):
+            value = value.to_numpy()
+        elif isinstance(value, pd.Series):
             value = value.to_numpy(dtype=float, na_value=np.nan)
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -142,7 +147,13 @@ def labelled(array: Array, tickers: Tickers) -> Any:
     """A copy of a vector or square matrix, as pandas where there are tickers."""
     if tickers is None:
         return array.copy()
-    index = pd.Index(tickers)
+    index = _index(*tickers)
     if array.ndim == 1:
-        return pd.Series(array, index=index, copy=True)
-    return pd.DataFrame(array, index=index, columns=index, copy=True)
+        return pd.Series(array, index=index.view(), copy=True)
+    return pd.DataFrame(array, index=index.view(), columns=index.view(), copy=True)
+
+
+@lru_cache(maxsize=8, typed=True)
+def _index(*tickers: Hashable) -> pd.Index:
+    """Building an index costs more than the arithmetic that it labels."""
+    return pd.Index(tickers)

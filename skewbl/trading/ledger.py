@@ -62,17 +62,17 @@ class Ledger:
         if date not in self._returns.index:
             return
         logs = self._returns.loc[date]
-        simple = np.expm1(logs).fillna(0.0)
-        lost = simple == -1
+        simple = pd.Series(np.expm1(np.nan_to_num(logs.to_numpy())), logs.index)
+        unpriced, lost = logs.isna().to_numpy(), simple.to_numpy() == -1
         for model, law in laws.items():
             if model not in self._ruined:
-                self._forecasts.append((date, model, *_score(law, targets[model], logs, lost)))
+                self._forecasts.append((date, model, *_score(law, targets[model], logs)))
         for strategy, weights in (targets or dict(self.held)).items():
             if strategy in self._ruined:
                 continue
-            for odd, seen in ((logs.isna(), self._unpriced), (lost, self._worthless)):
+            for odd, seen in ((unpriced, self._unpriced), (lost, self._worthless)):
                 if odd.any():
-                    for ticker in odd.index[odd].intersection(weights.index[weights != 0]):
+                    for ticker in logs.index[odd].intersection(weights.index[weights != 0]):
                         seen.setdefault(ticker, date)
             result = hold(weights, self.held.get(strategy), simple, self._cost)
             self.held[strategy] = result.drifted
@@ -104,21 +104,20 @@ class Ledger:
         return told
 
 
-def _score(
-    law: SkewNormal, weights: pd.Series, logs: pd.Series, lost: pd.Series
-) -> tuple[float, float, float]:
+def _score(law: SkewNormal, weights: pd.Series, logs: pd.Series) -> tuple[float, float, float]:
     """VaR, the return in the model's own terms (Σ weight × log-return), and the log score."""
-    logs = logs[weights.index]
-    invested = weights != 0
-    realised = float((weights * logs)[invested].sum(skipna=False))
+    logs = logs.reindex(weights.index)
+    w, x = weights.to_numpy(), logs.to_numpy()
+    realised = float(w[w != 0] @ x[w != 0])
     var = law.portfolio(weights).value_at_risk(0.95)
-    logs = logs.mask(lost[logs.index])  # neither model gives a total loss any density
-    if logs.isna().all():
+    # Neither model gives a total loss any density, so it counts as no return.
+    known = np.expm1(x) > -1
+    if not known.any():
         return var, realised, np.nan
-    if logs.isna().any():
+    if not known.all():
         # The score of the stocks that have a return, under their marginal law.
-        pick = pd.DataFrame(np.eye(len(logs)), logs.index, logs.index)[logs.notna()]
-        law, logs = law.affine(pick), logs.dropna()
+        pick = pd.DataFrame(np.eye(len(logs)), logs.index, logs.index)[known]
+        law, logs = law.affine(pick), logs[known]
     return var, realised, float(law.logpdf(logs))
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from skewbl.allocation.limits import check_by_ticker, check_cost, one_way_turnover, weight_changes
@@ -39,16 +40,19 @@ def hold(
     check_by_ticker(weights, "weights")
     check_by_ticker(held, "held weights")
     check_cost(cost)
-    invested = weights[weights != 0]
-    returns = simple_returns[simple_returns.index.isin(invested.index)].dropna()
-    check_by_ticker(returns, "returns")
-    if len(missing := invested.index.difference(returns.index)):
-        raise InputError(f"The month has no return for {listing(missing)}, held in the portfolio.")
-    if len(impossible := returns.index[returns < -1]):
-        raise InputError(f"The return of {listing(impossible)} is below −100%: is it a simple one?")
+    tickers, w = weights.index, weights.to_numpy(float)
+    if simple_returns.index.has_duplicates:
+        check_by_ticker(simple_returns, "returns")
+    returns = np.where(w != 0, simple_returns.reindex(tickers).to_numpy(float), 0.0)
+    if not np.isfinite(returns).all():
+        missing = listing(tickers[~np.isfinite(returns)])
+        raise InputError(f"The month has no return for {missing}, held in the portfolio.")
+    if (returns < -1).any():
+        impossible = listing(tickers[returns < -1])
+        raise InputError(f"The return of {impossible} is below −100%: is it a simple one?")
 
-    returns = returns.reindex(weights.index, fill_value=0.0)
-    gross = float(weights @ returns)
-    paid = cost * float(weight_changes(weights, held).abs().sum())
-    drifted = weights * (1 + returns) / (1 + gross) if gross - paid > -1 else weights.abs() * 0.0
-    return Month(gross, one_way_turnover(weights, held), paid, gross - paid, drifted)
+    gross = float(w @ returns)
+    paid = cost * float(abs(weight_changes(weights, held)).sum())
+    drifted = w * (1 + returns) / (1 + gross) if gross - paid > -1 else np.zeros(len(w))
+    turnover = one_way_turnover(weights, held)
+    return Month(gross, turnover, paid, gross - paid, pd.Series(drifted, tickers))

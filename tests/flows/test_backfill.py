@@ -185,3 +185,19 @@ def test_runs_and_backfills_each_show_their_own_artifacts(desk, monthly):
         assert list(desk.show("trades", *month)["shares"]) == list(trades["shares"])
         assert len(desk.show("performance", *month)) == 4
         assert "backfilled month" in desk("show", "weights", *month).err
+
+
+def test_a_repeated_backfill_reuses_its_track_record_and_mends_a_month(desk, monthly, monkeypatch):
+    desk.portfolio(monthly, trading={"cost_bps": 5})
+    first = desk.backfill("--start", "2022-10").manifest
+    with monkeypatch.context() as patch:
+        patch.delattr("flows.history.decide_months")
+        again = desk.backfill("--start", "2022-10").manifest
+    assert (again.artifacts, again.months, again.notes) == (
+        first.artifacts,
+        first.months,
+        first.notes,
+    )
+    (desk.store / open_run(as_of="2022-11").manifest.artifacts["grid"].path).unlink()
+    desk.backfill("--start", "2022-10")
+    assert desk("verify").code == 0
