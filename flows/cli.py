@@ -200,7 +200,7 @@ def replay(id: str, /, *, store: Store = None) -> None:
 
 @app.command(sort_key=11)
 def verify(*, store: Store = None) -> None:
-    """Check every stored file against its hash."""
+    """Check every artifact and manifest against its hash."""
     from flows import inspection
 
     inspection.verify(store)

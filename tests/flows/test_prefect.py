@@ -106,10 +106,15 @@ class Api:
         final = {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}
         return self._until(lambda: self.runs(state=final, **where), pause=1)[0]
 
+    def by_schedule(self, name):
+        """A filter for the schedule's own runs: a slot that passes in set-up is a catch-up."""
+        deployment = {"any_": [self.deployment(name)["id"]]}
+        return {"deployment_id": deployment, "tags": {"all_": ["auto-scheduled"]}}
+
     def fire_once(self, name):
         """Remove a deployment's schedule as soon as it has started a run."""
         deployment = self.deployment(name)
-        where = {"deployment_id": {"any_": [deployment["id"]]}}
+        where = self.by_schedule(name)
         self._until(
             lambda: self.runs(state={"type": {"not_any_": ["SCHEDULED"]}}, **where), pause=1
         )
@@ -171,7 +176,7 @@ def test_serve_tells_the_ui_and_the_next_run_and_listens_on_loopback_only(site):
 
 @pytest.mark.parametrize(("name", "home"), [("minutely", ""), ("portfolio", "with a worker")])
 def test_the_schedule_triggers_last_month_s_rebalance(site, name, home):
-    run = site.api.ended(deployment_id={"any_": [site.api.deployment(f"rebalance/{name}")["id"]]})
+    run = site.api.ended(**site.api.by_schedule(f"rebalance/{name}"))
     assert run["state_name"] == "Completed", run["state"]["message"]
     assert run["auto_scheduled"] and run["name"] == f"{name} {LAST_MONTH}"
     assert open_run(site.folder / home / "artifacts", name=name).manifest.as_of[:7] == str(

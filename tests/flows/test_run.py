@@ -194,7 +194,7 @@ def test_show_prints_every_digit_as_csv(desk, monthly):
     desk.portfolio(monthly)
     run = desk.run()
     text = desk.done("show", "weights", "--format", "csv")
-    shown = pd.read_csv(io.StringIO(text))
+    shown = pd.read_csv(io.StringIO(text), converters={"weight": float})
     assert shown["weight"].tolist() == run["weights"]["weight"].tolist()
     assert "Did you mean 'weights'?" in desk("show", "wieghts").err
 
