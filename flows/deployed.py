@@ -2,7 +2,6 @@
 
 import datetime as dt
 import logging
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +20,7 @@ from skewbl.settings.loading import load_settings
 from skewbl.settings.schema import Settings
 from skewbl.units import last_complete_month
 from storage.artifact import digest
-from storage.store import Store
+from storage.store import Store, default_location
 from tasks.stage import Run
 
 Config = Annotated[
@@ -87,7 +86,7 @@ def due_month(settings: Settings) -> dt.date | None:
 def watched_run(config: str | None, store: str | None, folder: str | None) -> Iterator[Run]:
     """A run whose stages are tasks. A deployment's waits for its portfolio's other runs."""
     flow_run = this_flow_run()
-    store = store or os.environ.get("SKEWBL_STORE") or "artifacts"
+    store = store or default_location()
     if "://" not in store:
         store = str(Path(folder or "") / Path(store).expanduser())
         if flow_run.deployment_id and not Path(store).is_absolute():

@@ -1,5 +1,6 @@
 """The commands that read the store."""
 
+import dataclasses
 import logging
 
 import pandas as pd
@@ -65,6 +66,12 @@ def _last_month(store: Store, manifest: Manifest) -> Manifest:
     return next((month for month in months if month.succeeded), manifest)
 
 
+def _with_last_month(store: Store, manifest: Manifest) -> StoredRun:
+    """What a backfill does not have itself is taken from its last month."""
+    artifacts = _last_month(store, manifest).artifacts | manifest.artifacts
+    return StoredRun(store, dataclasses.replace(manifest, artifacts=artifacts))
+
+
 def report(location: str | None, run_id: str | None, as_of: str | None, name: str | None) -> None:
     from tasks.reporting import write_report
 
@@ -103,8 +110,7 @@ def diff(location: str | None, first: str, second: str) -> None:
     # Prices on dates that both runs have, so a new month is no revision.
     revised = changed_values(a["source"], b["source"], ["date", "ticker"], "value", absent=None)
     _section("Revised prices", revised, most=20)
-    # What a backfill does not have itself is taken from its last month.
-    old, new = ({**StoredRun(store, _last_month(store, run.manifest)), **run} for run in (a, b))
+    old, new = (_with_last_month(store, run.manifest) for run in (a, b))
     for title, artifact, keys, column, absent in _COMPARED:
         if artifact in old and artifact in new:
             changes = changed_values(old[artifact], new[artifact], keys, column, absent=absent)

@@ -127,7 +127,7 @@ def stored_month(
 
 
 def _failure(run: Run, run_id: str, month: dt.date, error: Exception) -> Manifest:
-    """TrackRecord a month's cause under an id of its own, so that the month is tried again."""
+    """Record a month's cause under an id of its own, so that the month is tried again."""
     cause = str(error) if isinstance(error, SkewblError) else f"{type(error).__name__}: {error}"
     run_id = f"{run_id}-x{digest(cause)[:6]}"
     try:

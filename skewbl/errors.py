@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 MAX_ASSETS = 3_000
+MAX_CELLS = 250_000
 
 
 class SkewblError(Exception):

@@ -16,11 +16,15 @@ from storage.manifest import FORMAT, Manifest, Note
 log = logging.getLogger("skewbl")
 
 
+def default_location() -> str:
+    return os.environ.get("SKEWBL_STORE") or "artifacts"
+
+
 class Store:
     """Opening a store writes nothing. Every read is checked against a hash."""
 
     def __init__(self, location: str | os.PathLike[str] | None = None) -> None:
-        self.files = Files(location or os.environ.get("SKEWBL_STORE") or "artifacts")
+        self.files = Files(location or default_location())
         self.url = self.files.url
         marker = self.files.read("format.json")
         self._marked = marker is not None

@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from skewbl.errors import MAX_ASSETS, InputError, QualityError, listing, suggestion
+from skewbl.files.caps import read_caps
+from skewbl.files.holdings import read_holdings
 from skewbl.files.prices import read_prices
 from skewbl.files.risk_free import read_risk_free
-from skewbl.files.tables import read_caps, read_holdings
 from skewbl.market.equilibrium import dated_caps
 from skewbl.market.months import calendar_remarks, in_order, latest_complete_month, month_ends
 from skewbl.market.observations import Observations

@@ -50,7 +50,7 @@ def altered_trade_lists(store: Store) -> Iterator[str]:
 
 def write_report(store: Store, manifest: Manifest) -> str:
     """Write report.html, and trades.csv where there are trades; give the report's address."""
-    from skewbl.report.page import render  # plotly: a backfill's workers do without it
+    from skewbl.report.page import render  # a backfill's workers do without it
 
     this = record(store, manifest)
     if "trades" in this.tables:

@@ -46,11 +46,11 @@ def value_holdings(run: Run, inputs: Outputs, sample: Outputs, month: dt.date) -
         )
     prices = traded.fillna(column(last, "price"))
     shares, cash = _book(inputs)
-    held = held_weights(shares[shares.index.isin(prices.index)], cash, prices)
+    held = held_weights(shares, cash, prices)
     basis = pd.Series("holdings", prices.index).mask(given.isna(), "close")
     tables = {
         "quotes": by_ticker(price=prices, basis=basis.mask(traded.isna(), "adjusted")),
-        "held": held_table(dict.fromkeys(MODELS, held.reindex(prices.index, fill_value=0.0))),
+        "held": held_table(dict.fromkeys(MODELS, held)),
     }
     parents = inputs.only("holdings", "source") + sample.only("prices")
     return run.record("holdings", Result(tables, warnings=warnings), parents)
@@ -93,7 +93,7 @@ def plan_orders(run: Run, inputs: Outputs, held: Outputs, chosen: Outputs) -> Ou
         outside = [
             f"{ticker} is held but outside this month's universe: it is left untouched and not "
             f"counted.{suggestion(ticker, weights.index.difference(shares.index))}"
-            for ticker in shares.index[shares != 0].difference(weights.index)
+            for ticker in orders.untouched
         ]
         return Result({"trades": orders.trades, "account": pd.DataFrame([account])}, (), outside)
 

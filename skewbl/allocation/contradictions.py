@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skewbl.allocation.attainable import is_feasible, least_trade
-from skewbl.allocation.limits import OPEN, Limits, Span
+from skewbl.allocation.limits import OPEN, Limits, Span, forced_sales
 from skewbl.allocation.region import Region
 from skewbl.errors import InputError, listing
 
@@ -37,8 +37,7 @@ def feasible_region(
 def least_turnover_limit(limits: Limits, tickers: Sequence[Hashable], held: pd.Series) -> float:
     """The lowest turnover limit that lets the others be met; inf where they cannot be."""
     traded = least_trade(Region.of(replace(limits, turnover=None), tickers, held))
-    forced_sales = held[~held.index.isin(tickers)].abs().sum()
-    return float(traded + forced_sales - abs(1 - held.sum())) / 2
+    return float(traded + forced_sales(held, tickers) - abs(1 - held.sum())) / 2
 
 
 def _at_odds(limits: Limits, tickers: Sequence[Hashable], held: pd.Series | None) -> list[_Name]:

@@ -17,10 +17,9 @@ from skewbl.allocation.sheet import (
 )
 from skewbl.allocation.surface import Surface, universe
 from skewbl.allocation.tables import cell_table, weight_table
-from skewbl.errors import InputError
+from skewbl.errors import MAX_CELLS, InputError
 from skewbl.model.distribution import SkewNormal
 
-MAX_CELLS = 250_000
 MAX_WEIGHTS = 50_000_000
 _AUTO = 20
 

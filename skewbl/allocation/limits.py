@@ -102,6 +102,11 @@ def one_way_turnover(weights: pd.Series, held: pd.Series) -> float:
     return float(abs(changes).sum() + abs(changes.sum())) / 2
 
 
+def forced_sales(held: pd.Series, tickers: Sequence[Hashable]) -> float:
+    """The absolute weight held outside the universe, all of which must be traded away."""
+    return float(held[~held.index.isin(tickers)].abs().sum())
+
+
 def check_by_ticker(values: pd.Series, what: str) -> None:
     """Refuse a repeated ticker, or a value that is not a finite number."""
     if values.index.has_duplicates:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skewbl.allocation.limits import Limits
+from skewbl.allocation.limits import Limits, forced_sales
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ class Region:
         inside, trade = None, np.inf
         if held is not None:
             inside = held.reindex(list(tickers), fill_value=0.0).to_numpy(float)
-            forced_sales = held[~held.index.isin(tickers)].abs().sum()
-            trade = 2 * limits.allowed_turnover(held) - abs(1 - held.sum()) - forced_sales
+            sold = forced_sales(held, tickers)
+            trade = 2 * limits.allowed_turnover(held) - abs(1 - held.sum()) - sold
         return cls(
             lower,
             upper,

@@ -14,7 +14,7 @@ from skewbl.model.likelihood import Objective, whiten
 from skewbl.model.search import SCOUTS, search
 from skewbl.model.window import checked_window
 
-_LEVEL = 0.05
+LEVEL = 0.05
 # With fewer months nearly every sample, flipped or not, is fitted best by a half-normal.
 _MIN_MONTHS = 12
 # Early stopping ends at this many resamples as skewed as the sample; p is then known to a third.
@@ -117,12 +117,17 @@ def _next_batch(hits: int, done: int) -> int:
     return min(expected + 2, done + 2 * _HITS)
 
 
+def can_reject(resamples: int) -> bool:
+    """Whether there are resamples enough for a p-value to reach the level."""
+    return 1 / (resamples + 1) <= LEVEL
+
+
 def _verdict(p: float, done: int, asked: int) -> str:
     if isnan(p):
         return "No verdict on skew: the resampled test was not run, and the χ² one is unreliable."
     figures = f"(p = {p:.3f} from {done} resamples)"
-    if p <= _LEVEL:
+    if p <= LEVEL:
         return f"The returns are skewed: symmetric ones seldom look like this {figures}."
-    if 1 / (asked + 1) > _LEVEL:
+    if not can_reject(asked):
         return f"No verdict on skew: too few resamples to reach the 5% level {figures}."
     return f"No evidence of skew: symmetric returns can look like this by chance {figures}."

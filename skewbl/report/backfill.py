@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from skewbl.model.significance import LEVEL
 from skewbl.report import history
 from skewbl.report.audit import lineage_section, quality_section
 from skewbl.report.blocks import (
@@ -23,7 +24,7 @@ from skewbl.report.blocks import (
     period,
     words,
 )
-from skewbl.report.overview import LEVEL, can_find_skew
+from skewbl.report.overview import can_find_skew
 from skewbl.report.record import Record
 
 _MEASURES = {

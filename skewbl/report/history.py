@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from skewbl.model.significance import LEVEL
 from skewbl.report import figures as f
 from skewbl.report.blocks import NAMES, Block, Chart, Group, Section, counted, period, row
-from skewbl.report.overview import LEVEL
 from skewbl.report.record import Record
 from skewbl.report.sketch import COLOURS
 

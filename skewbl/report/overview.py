@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from skewbl.model.significance import LEVEL, can_reject
 from skewbl.report.blocks import (
     FIRST_ROWS,
     Block,
@@ -21,7 +22,6 @@ from skewbl.report.blocks import (
 from skewbl.report.record import Record
 from skewbl.report.summary import weights_by_model
 
-LEVEL = 0.05
 # A weight under this prints as 0.00%.
 DUST = 5e-5
 _FIRST_ORDERS = 10
@@ -57,8 +57,7 @@ def basis(record: Record) -> str:
 
 
 def can_find_skew(record: Record) -> bool:
-    """Whether there are resamples enough for a p-value to reach the level."""
-    return 1 / (record.about["settings"]["model"]["resamples"] + 1) <= LEVEL
+    return can_reject(record.about["settings"]["model"]["resamples"])
 
 
 def skew_finding(record: Record) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from skewbl.report.blocks import period
 from skewbl.report.record import Record
 
 MOST_ROWS = 25
@@ -69,7 +70,7 @@ def _run_facts(record: Record) -> dict[str, str]:
     rule = record.about["settings"]["choose"]
     return {
         "Data": f"{returns['ticker'].nunique()} stocks, {returns['date'].nunique()} months, "
-        f"{returns['date'].min():%Y-%m} to {returns['date'].max():%Y-%m}",
+        f"{period(returns['date'])}",
         "Quality": f"passed; {warned} warning{'s' * (warned != 1)}"
         + f", {excluded} left out" * bool(excluded),
         "Skew test": skew,

@@ -4,11 +4,9 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from skewbl.errors import InputError
+from skewbl.errors import MAX_CELLS, InputError
 from skewbl.files.conventions import Conventions
 from skewbl.settings import values as v
-
-MAX_CELLS = 250_000
 
 
 def _require(holds: object, message: str) -> None:

@@ -5,8 +5,11 @@ import pytest
 
 from flows.cli import execute
 from skewbl.errors import InputError
+from skewbl.files.caps import read_caps
 from skewbl.files.conventions import Conventions
-from skewbl.files.tables import read_caps, read_holdings, read_risk_free, read_views
+from skewbl.files.holdings import read_holdings
+from skewbl.files.risk_free import read_risk_free
+from skewbl.files.views import read_views
 from skewbl.settings.loading import load_settings
 
 

@@ -1,4 +1,4 @@
-"""The files beside the prices: market caps, holdings, the risk-free rate and views."""
+"""Market caps or weights from a file, dated or not."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -11,19 +11,14 @@ from skewbl.files.conventions import UNSET, Conventions
 from skewbl.files.dates import is_numeric_date, parse_dates
 from skewbl.files.extent import Extent, find_extent
 from skewbl.files.formats import open_sheet
-from skewbl.files.holdings import read_holdings
 from skewbl.files.layout import find_layout
 from skewbl.files.marks import one_currency
 from skewbl.files.naming import respelt
 from skewbl.files.numbers import Numbers
 from skewbl.files.panel import in_major_units, read_panel
 from skewbl.files.records import find_header, read_records
-from skewbl.files.risk_free import read_risk_free
 from skewbl.files.sheet import Origin, Sheet
-from skewbl.files.views import read_views
 from skewbl.files.vocabulary import role
-
-__all__ = ["read_caps", "read_holdings", "read_risk_free", "read_views"]
 
 _CAPS = ("cap", "weight", "worth", "value")
 
