@@ -26,8 +26,8 @@ def value_holdings(run: Run, inputs: Outputs, sample: Outputs, month: dt.date) -
     last = sample["prices"][sample["prices"]["date"] == pd.Timestamp(month)]
     given = column(inputs["holdings"], "price").reindex(last["ticker"])
     latest = inputs["source"].drop_duplicates("ticker", keep="last")
-    close = column(latest, "close").reindex(last["ticker"])
-    traded = given.fillna(close.where(close > 0))
+    close = column(latest, "close").reindex(last["ticker"]).where(lambda price: price > 0)
+    traded = given.fillna(close)
     untraded = traded.index[traded.isna()]
     warnings = _doubts(run, given, close.fillna(column(last, "price")))
     if "CASH" in given.index:

@@ -220,6 +220,24 @@ def test_a_holdings_price_far_from_the_source_s_is_told(desk, monthly, factor, c
     assert outcome.code == code and f"KO at {price:g} against" in outcome.out + outcome.err
 
 
+@pytest.mark.parametrize("close", [0.0, -1.0, np.nan])
+def test_a_close_that_is_no_price_is_not_held_against_the_holdings(desk, monthly, close):
+    settings = desk.portfolio(
+        monthly, prices={"path": "bars.csv"}, trading={"holdings": "holdings.csv"}
+    )
+    bars = monthly.stack().rename_axis(["date", "ticker"]).to_frame("adj close")
+    bars["close"] = bars["adj close"]
+    bars.loc[(monthly.index[-1], "KO"), "close"] = close
+    bars.to_csv(desk.folder / "bars.csv")
+    for factor, code in [(1, 0), (100, 2)]:
+        price = round(factor * monthly["KO"].iloc[-1], 4)
+        rows = f"ticker,shares,price\nKO,100,{price}\nCASH,10.5,\n"
+        (desk.folder / "holdings.csv").write_text(rows)
+        outcome = desk("check", settings)
+        assert outcome.code == code, outcome.err
+        assert ("far from the source's" in outcome.out + outcome.err) == bool(code)
+
+
 def test_limits_that_can_do_nothing_are_told(desk, monthly):
     monthly.loc[:"2020", "KO"] = np.nan
     limits = {"turnover": "5%", "assets": {"KO": ["10%", "20%"]}}
