@@ -1,16 +1,14 @@
 """Backfills of the sample, beside one run and a PyPortfolioOpt loop, timed by the clock."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import yaml
-from pypfopt import EfficientFrontier
-from pypfopt.exceptions import OptimizationError
 
 from benchmarks.commands import Bench, bench
 from benchmarks.measure import Result, reference_file, seconds
+from benchmarks.peers import pypfopt_cells
 from skewbl.settings.loading import SAMPLE
 from storage import open_run
 
@@ -52,7 +50,8 @@ def _direct(timed: Bench) -> Iterator[Result]:
     problems = [
         _problems(month["posterior"], month["posterior_scale"], month["grid"]) for month in stored
     ]
-    theirs = seconds(lambda: [_pypfopt(*month) for month in problems], 1) * MONTHS / PEER_MONTHS
+    theirs = seconds(lambda: [pypfopt_cells(*month, (0, 0.3)) for month in problems], 1)
+    theirs *= MONTHS / PEER_MONTHS
     yield Result(
         f"`--direct`, `resamples: 0`, {MONTHS} months, against a PyPortfolioOpt loop over the "
         f"same {len(problems[0][-1])} long-only cells a month (timed on {PEER_MONTHS} months)",
@@ -70,17 +69,8 @@ def _problems(posterior: pd.DataFrame, scales: pd.DataFrame, grid: pd.DataFrame)
     cov = scales.query("model == 'bl'").pivot(index="ticker", columns="other", values="value")
     by_ticker = posterior.set_index("ticker").loc[cov.index]
     mean, loading = by_ticker["posterior_mean"].to_numpy(), by_ticker["skew_loading"].to_numpy()
-    return mean, cov.to_numpy(), loading, list(grid[["model", "target", "exposure"]].to_numpy())
-
-
-def _pypfopt(mean: np.ndarray, cov: np.ndarray, loading: np.ndarray, cells: list) -> None:
-    for model, target, exposure in cells:
-        frontier = EfficientFrontier(mean, cov, weight_bounds=(0, 0.3))
-        frontier.add_constraint(lambda w, value=target: mean @ w == value)
-        if model == "skew_bl":
-            frontier.add_constraint(lambda w, value=exposure: loading @ w == value)
-        with suppress(OptimizationError):
-            frontier.min_volatility()
+    exposures = grid["exposure"].where(grid["model"] == "skew_bl")
+    return mean, cov.to_numpy(), loading, np.column_stack([grid["target"], exposures])
 
 
 def _wide(timed: Bench) -> Result:

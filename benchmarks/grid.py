@@ -3,17 +3,15 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from pypfopt import EfficientFrontier
-from pypfopt.exceptions import OptimizationError
 from sklearn.covariance import ledoit_wolf
 
-from benchmarks.measure import Result, reference_file
+from benchmarks.measure import Result, reference_file, seconds
+from benchmarks.peers import pypfopt_cells
 from skewbl import SkewNormal, black_litterman, fit_skew_normal, solve_grid
 from skewbl.allocation.choice import choose
 from skewbl.allocation.grid import solve_both
@@ -50,13 +48,7 @@ def _predictive(k: int) -> SkewNormal:
 
 
 def _cpu(work: Callable[[], object], repeats: int = 1) -> float:
-    """The least CPU time of several calls."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return seconds(work, repeats, time.process_time)
 
 
 def _long_only(
@@ -168,9 +160,4 @@ class _Cvxpy:
 
 def _pypfopt(d: SkewNormal, cells: pd.DataFrame, bounds: tuple) -> None:
     mean, cov, loading = d.mean.to_numpy(), d.cov.to_numpy(), d.skew_loading.to_numpy()
-    for target, exposure in cells[["target", "exposure"]].to_numpy():
-        frontier = EfficientFrontier(mean, cov, weight_bounds=bounds)
-        frontier.add_constraint(lambda w, value=target: mean @ w == value)
-        frontier.add_constraint(lambda w, value=exposure: loading @ w == value)
-        with suppress(OptimizationError):
-            frontier.min_volatility()
+    pypfopt_cells(mean, cov, loading, cells[["target", "exposure"]].to_numpy(), bounds)

@@ -21,13 +21,15 @@ class UnavailableError(Exception):
     """A peer or a data file that a benchmark needs is not on this machine."""
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The best wall time of several calls."""
+def seconds(
+    work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """The best time of several calls, by default on the wall clock."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
