@@ -13,7 +13,7 @@ from skewbl.files.extent import Extent, find_extent
 from skewbl.files.formats import open_sheet
 from skewbl.files.layout import find_layout
 from skewbl.files.marks import one_currency
-from skewbl.files.naming import respelt
+from skewbl.files.naming import check_strays, respelt
 from skewbl.files.numbers import Numbers
 from skewbl.files.panel import in_major_units, read_panel
 from skewbl.files.records import find_header, read_records
@@ -80,14 +80,11 @@ def read_caps(
 
 
 def _check_strays(table: pd.DataFrame, origin: Origin) -> None:
-    """Refuses 'MSFT.' on dates that 'MSFT' lacks, where an older cap would silently stand in."""
-    dates = table.dropna(subset="date").groupby("ticker")["date"].agg(frozenset)
-    for name in dates.index:
-        twin = name.rstrip(".,;*")
-        if twin != name and twin in dates and not dates[name] & dates[twin]:
-            raise origin.error(
-                f"{name!r} and {twin!r} look like one ticker spelt two ways. Spell them alike."
-            )
+    """On the dates of a misspelt ticker, an older cap would silently stand in."""
+    dated = table.dropna(subset="date")
+    codes, names = pd.factorize(dated["ticker"], sort=True)
+    code_of = {name: code for code, name in enumerate(names)}
+    check_strays(code_of, names.tolist(), dated["date"].to_numpy(), codes, str(origin.path))
 
 
 def _is_dated(extent: Extent) -> bool:

@@ -2,8 +2,11 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
+from skewbl.errors import InputError
 from skewbl.files.extent import Extent
 from skewbl.files.marks import unit_of
 from skewbl.files.sheet import Origin
@@ -85,3 +88,19 @@ def respelt(names: Sequence[str], known: Collection[str] = ()) -> list[str]:
             usual[fold] = alike[loose(fold)][0]
     usual |= {name.casefold(): name for name in known}
     return [usual[name.casefold()] for name in names]
+
+
+def check_strays(
+    code_of: Mapping[str, int], names: list[str], dates: np.ndarray, codes: np.ndarray, place: str
+) -> None:
+    """Refuses 'MSFT.' beside 'MSFT' if it only fills the other's gaps. BA and BA. are two.
+
+    Each row has a date and a code, which is its ticker's place in `names`.
+    """
+    for ticker, code in code_of.items():
+        twin = code_of.get(ticker.rstrip(".,;*"), code)
+        if twin != code and not np.isin(dates[codes == code], dates[codes == twin]).any():
+            raise InputError(
+                f"{place}: {names[code]!r} and {names[twin]!r} look like one ticker spelt "
+                "two ways. Spell them alike."
+            )

@@ -17,7 +17,7 @@ from skewbl.files.extent import Extent, find_extent
 from skewbl.files.formats import open_sheet
 from skewbl.files.layout import Column, Layout, find_layout
 from skewbl.files.marks import one_currency
-from skewbl.files.naming import file_ticker, stated, title
+from skewbl.files.naming import check_strays, file_ticker, stated, title
 from skewbl.files.panel import check_count, in_major_units, read_panel, require_extent
 from skewbl.files.paths import table_files
 from skewbl.files.percent import as_decimals, check_decimals
@@ -196,7 +196,7 @@ class _Found:
             self.warnings.append(f"{place}: there are no values for {listing(empty)}.")
 
         dates, codes, value, close = map(np.concatenate, zip(*self.parts, strict=True))
-        self._check_strays(names, dates, codes, place)
+        check_strays(self.codes, names, dates, codes, place)
         table = pd.DataFrame(
             {
                 "date": dates.astype("datetime64[us]"),
@@ -232,18 +232,6 @@ class _Found:
         if unmarked := [name for name in names if name.casefold() not in marked]:
             self.warnings.append(f"{listing(unmarked)}: no currency is shown; {currency} assumed.")
         return [f"Currency: {currency}."]
-
-    def _check_strays(
-        self, names: list[str], dates: np.ndarray, codes: np.ndarray, place: str
-    ) -> None:
-        """Refuses 'MSFT.' beside 'MSFT' if it only fills the other's gaps. BA and BA. are two."""
-        for fold, code in self.codes.items():
-            twin = self.codes.get(fold.rstrip(".,;*"), code)
-            if twin != code and not np.isin(dates[codes == code], dates[codes == twin]).any():
-                raise InputError(
-                    f"{place}: {names[code]!r} and {names[twin]!r} look like one ticker spelt "
-                    "two ways. Spell them alike."
-                )
 
 
 def _notes(origins: list[Origin]) -> list[str]:

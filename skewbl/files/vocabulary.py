@@ -105,16 +105,20 @@ def role(text: str) -> str | None:
         first = _ROLES.get(key(twice[1]))
         if first and (not twice[2] or first == _ROLES.get(key(twice[2]))):
             return first
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", split_unit(text)[0]).lower()
-    rest, marks = _ADJUSTED.subn("", words)
+    rest, marks = _ADJUSTED.subn("", _words(split_unit(text)[0]))
     rests = [key(_ADJUSTED_FOR.sub("", rest))] * marks
     rests += [re.sub("adjusted|adj", "", word, count=1)]
     return "adjusted" if any(_ROLES.get(r) in ("close", "last", "price") for r in rests) else None
 
 
+def _words(text: str) -> str:
+    """Lower-case words with spaces between: 'AdjClose' and 'adj_close' are 'adj close'."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", text).lower()
+
+
 def hints_at_adjustment(text: str) -> bool:
     """Whether a name that has no role might yet stand for adjusted prices."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", text).lower()
+    words = _words(text)
     other = re.search(r"fa[ck]t|ratio|coef", words) or any(
         _ROLES.get(key(word)) in ("open", "high", "low") or word.startswith("vol")
         for word in words.split()
