@@ -13,11 +13,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
-import httpx
 import pandas as pd
 import psutil
 import pytest
 import yaml
+from prefect.client.base import PrefectHttpxSyncClient
 
 from storage import open_run
 
@@ -67,7 +67,10 @@ def site(processes, daily):
     )
     processes.until(lambda: "Ctrl-C" in serve.said() or serve.poll() is not None)
     assert serve.poll() is None, serve.said()
-    with httpx.Client(base_url=url, trust_env=False, timeout=60) as client:
+    # Prefect's client tries again on the 503 that the server answers while SQLite is busy.
+    with PrefectHttpxSyncClient(
+        base_url=url, trust_env=False, timeout=60, raise_on_all_errors=False
+    ) as client:
         api = Api(client, processes.until)
         deploy_with_a_worker(processes, url, api)
         api.fire_once("rebalance/minutely")
