@@ -18,12 +18,13 @@ from skewbl.remarks import Remark
 from storage.artifact import Artifact
 from tasks.outputs import Outputs
 from tasks.posterior import Beliefs
+from tasks.run import Run
 from tasks.stage import stage
 from tasks.tables import by_ticker
-from tasks.terms import Terms, choice_of
+from tasks.terms import Terms, choice_of, rounding_of
 
 # Remarks that tell how the portfolio came about, and call for nothing.
-_NOTES = ("unproven_optimum", "costs_weighed", "nothing_to_trade")
+_NOTES = ("unproven_optimum", "costs_weighed", "nothing_to_trade", "within_rounding")
 
 
 class Chosen(Outputs):
@@ -34,8 +35,25 @@ class Chosen(Outputs):
     cost_free: Artifact | None = None
 
 
-@stage("weights")
 def choose_weights(
+    run: Run,
+    beliefs: Beliefs,
+    held: Artifact | None,
+    month: dt.date,
+    terms: Terms,
+    *,
+    nearest: bool,
+) -> Chosen:
+    """The weights stage. The choice for a real account is told how coarse its orders are."""
+    made = run.artifacts
+    if "quotes" in made:
+        rounding = rounding_of(run.settings.trading, made["holdings"], made["quotes"])
+        terms = replace(terms, rounding=rounding)
+    return _choose(run, beliefs, held, month, terms, nearest=nearest)
+
+
+@stage("weights")
+def _choose(
     beliefs: Beliefs, held: Artifact | None, month: dt.date, terms: Terms, *, nearest: bool
 ) -> Chosen:
     """Each model's portfolio, and what views, limits and costs did to the traded one."""

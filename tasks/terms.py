@@ -3,22 +3,30 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from skewbl.allocation.choice import Choice, choose
+from skewbl.allocation.leeway import Rounding
 from skewbl.allocation.limits import Limits
 from skewbl.allocation.limits.trading import BuyOnly, Locked
 from skewbl.model.law import Distribution
 from skewbl.models import in_logs
-from skewbl.settings.schema import Choose, Settings
+from skewbl.settings.rules import rules_of
+from skewbl.settings.schema import Choose, Settings, Trading
 from skewbl.settings.universe import limits_of
 from storage.artifact import Artifact
 from tasks.posterior import Beliefs
+from tasks.tables import column
+from tasks.trading import shares_and_cash
 
 
 @dataclass(frozen=True)
 class Terms:
-    """`cost` is a share of the value traded, and is spread over `horizon` months."""
+    """`cost` is a share of the value traded, and is spread over `horizon` months.
+
+    `rounding` is known only for a real account, whose orders come in lots.
+    """
 
     rule: Choose
     limits: Limits
@@ -26,6 +34,7 @@ class Terms:
     horizon: float
     locked: tuple[str, ...]
     sell: bool
+    rounding: Rounding | None = None
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
@@ -42,6 +51,19 @@ class Terms:
         locked = {*self.locked, *(rows.index[rows["locked"]] if "locked" in rows else ())}
         frozen = [Locked(tickers=tuple(sorted(locked)))] * bool(locked)
         return self.limits.plus(*frozen, *[BuyOnly()] * (not self.sell))
+
+
+def rounding_of(trading: Trading, holdings: Artifact, quotes: Artifact) -> Rounding:
+    """How coarse the account's orders are, from its value and the prices that they use."""
+    rules = rules_of(trading, holdings.frame)
+    shares, cash = shares_and_cash(holdings)
+    prices = column(quotes.frame, "price")
+    value = cash + rules.cash_flow + shares.mul(prices).sum()
+    lots = (prices * rules.steps(prices)).drop(list(rules.locked), errors="ignore")
+    # The smallest order of a stock is a whole number of lots.
+    orders = lots * np.ceil(trading.min_trade / lots).clip(lower=1)
+    largest = orders.to_numpy().max(initial=0.0)
+    return Rounding(float(largest / value), rules.band, trading.cost)
 
 
 def choice_of(
@@ -77,6 +99,7 @@ def choice_of(
         risk_free=beliefs.basis.risk_free,
         log_returns=in_logs(model),
         flow=flows[0] if flows else 0.0,
+        rounding=terms.rounding,
     )
 
 

@@ -1,19 +1,24 @@
 """One portfolio, solved exactly rather than picked from the grid."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from skewbl.allocation import objectives
-from skewbl.allocation.easing import Mandate, why_frozen
+from skewbl.allocation.contradictions import UnattainableError
+from skewbl.allocation.easing import Mandate, around_frozen, why_frozen
+from skewbl.allocation.leeway import Rounding, restricts_trading, within_rounding
 from skewbl.allocation.limits import CASH, Limits, Situation, check_by_ticker, check_cost
 from skewbl.allocation.limits.limit import Side
+from skewbl.allocation.limits.trading import Turnover
 from skewbl.allocation.objectives import Objective
+from skewbl.allocation.optimum import SolverError
 from skewbl.allocation.region import BUDGET, Region
 from skewbl.allocation.surface import universe
 from skewbl.allocation.targets import at_target
-from skewbl.errors import InputError, suggestion
+from skewbl.errors import InputError, SkewblError, suggestion
 from skewbl.model.labels import labelled
 from skewbl.model.law import Distribution
 from skewbl.model.risk import tail_probability
@@ -64,6 +69,7 @@ def choose(
     risk_free: float = 0.0,
     log_returns: bool = True,
     flow: float = 0.0,
+    rounding: Rounding | None = None,
 ) -> Choice:
     """The best portfolio within the limits, by one of three rules.
 
@@ -74,36 +80,89 @@ def choose(
 
     `held` are the current weights; what they lack of 1 is cash, and tickers outside the
     distribution are sold. With `nearest`, an unattainable target, exposure or limit gives way to
-    the nearest attainable, and the notes say so. The last four arguments are a `Situation`'s.
+    the nearest attainable, and the notes say so. So it does without `nearest` where the holdings
+    miss it by no more than the `rounding` of orders, and the rules of trading forbid the repair.
+    `market`, `risk_free`, `log_returns` and `flow` are a `Situation`'s.
     """
     _check(rule, risk_aversion, target, exposure, level)
     check_cost(cost)
     if held is not None:
         check_by_ticker(held, "held weights")
     at = Situation(universe(d), held, d, market, risk_free, log_returns, flow)
-    if why := why_frozen(limits, at):
+    why = why_frozen(limits, at)
+    if why:
         return _kept(why, limits, at)
     cost = cost if rule == "utility" and held is not None else 0.0
-    mandate = Mandate(limits, at, conventions, bool(cost), nearest)
 
     objective: Objective = objectives.volatility
     if rule == "utility":
         objective = objectives.lost_utility(utility or ExponentialUtility(risk_aversion), cost)
+        target = None
     elif rule == "min_cvar":
         objective = objectives.cvar(level)
-    if rule == "utility" or target is None:
-        (surface, found), target = mandate.solved(objective), None
+    if rule != "target":
+        exposure = None
+
+    def solve(within: Limits, nearest: bool) -> Choice:
+        mandate = Mandate(within, at, conventions, bool(cost), nearest)
+        return _solved(mandate, objective, AIMS[rule], target, exposure)
+
+    try:
+        return solve(limits, nearest)
+    except (UnattainableError, SolverError) as refusal:
+        if rounding is None or not restricts_trading(limits, at):
+            raise
+        return _despite_rounding(refusal, solve, limits, at, rounding)
+
+
+def _solved(
+    mandate: Mandate, objective: Objective, aim: str, target: float | None, exposure: float | None
+) -> Choice:
+    """The best portfolio within the mandate. `aim` names what the objective measures."""
+    if target is None:
+        surface, found = mandate.solved(objective)
     else:
-        exposure = exposure if rule == "target" else None
         surface, found, target = at_target(mandate, objective, target, exposure)
     if found.gap:
         text = (
             "The choice of holdings is the best that was found, but is not proven the best of all: "
-            f"its {AIMS[rule]} is within {found.gap:.4%}/month of the best possible."
+            f"its {aim} is within {found.gap:.4%}/month of the best possible."
         )
         mandate.notes.append(Remark(text, "unproven_optimum"))
+    at = mandate.at
     weights = _labelled(_invested(found.weights, surface.region), at)
     return Choice(weights, target, tuple(mandate.notes), mandate.limits, at, found.value, found.gap)
+
+
+def _despite_rounding(
+    refusal: SkewblError,
+    solve: Callable[[Limits, bool], Choice],
+    limits: Limits,
+    at: Situation,
+    rounding: Rounding,
+) -> Choice:
+    """The nearest attainable, if the holdings are within rounding of meeting the settings.
+
+    Otherwise the refusal stands. The limit on turnover does not give way: where nothing else can,
+    the holdings are kept.
+    """
+    widened, _ = around_frozen(limits, at)
+    try:
+        solve(within_rounding(widened, at, rounding), False)
+    except SkewblError:
+        raise refusal from None
+    why = (
+        "The holdings are within the rounding of orders of a portfolio that meets the settings, "
+        "but the trades allowed cannot reach one"
+    )
+    try:
+        found = solve(limits, True)
+    except (UnattainableError, SolverError):
+        return _kept(why, limits, at)
+    if found.limits.by_name.get(Turnover.kind) != limits.by_name.get(Turnover.kind):
+        return _kept(why, limits, at)
+    note = Remark(f"{why}: the nearest attainable is used.", "within_rounding")
+    return replace(found, notes=(note, *found.notes))
 
 
 def _check(

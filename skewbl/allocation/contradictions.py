@@ -17,6 +17,10 @@ from skewbl.remarks import Remark
 _FARTHEST = 4096.0  # no limit is looked for beyond this
 
 
+class UnattainableError(InputError):
+    """No portfolio meets the limits, or has the target within them."""
+
+
 @dataclass(frozen=True)
 class Conflict:
     """A smallest set of limits `at_odds`, and one of them `eased` on a `side` to meet the rest.
@@ -31,7 +35,7 @@ class Conflict:
 
     def refusal(
         self, at: Situation, *, has_cash: bool = False, cash_helps: bool = False
-    ) -> InputError:
+    ) -> UnattainableError:
         several = len(self.at_odds) > 1
         nearest, found = "", " that was found" * (not self.proven)
         if self.eased:
@@ -39,7 +43,7 @@ class Conflict:
         if cash_helps:
             nearest += " Or let the portfolio hold cash, with constraints.cash: [0%, 100%]."
         kind = "portfolio" if has_cash else "fully invested portfolio"
-        return InputError(
+        return UnattainableError(
             f"No {kind} of the {len(at.tickers)} assets{found} meets "
             f"{'these limits together' if several else 'this limit'}: "
             f"{listing([limit.describe(at) for limit in self.at_odds], most=12)}. "

@@ -35,7 +35,8 @@ class Mandate:
 
     def surface(self) -> Surface:
         """Over the region of the limits, once some portfolio meets all but the curved ones."""
-        self._make_way()
+        self.limits, notes = around_frozen(self.limits, self.at)
+        self.notes += notes
         while not is_feasible(region := self._region(self._each)):
             self._give_way(linear_conflict(self._each, self.at))
         return self._surface(region)
@@ -67,23 +68,6 @@ class Mandate:
     def _surface(self, region: Region) -> Surface:
         assert self.at.law is not None
         return Surface(self.at.law, region, self.conventions, self.at.risk_free)
-
-    def _make_way(self) -> None:
-        """Widen the limits that positions which cannot be traded are beyond already."""
-        frozen = [limit for limit in self._each if isinstance(limit, Locked | BuyOnly)]
-        if not frozen or self.at.held is None:
-            return
-        forced = region_of(frozen, self.at)
-        causes = " and ".join(limit.setting for limit in frozen)
-        for limit in self._each:
-            if wider := limit.around(forced, self.at):
-                self.limits = self.limits.plus(*wider)
-                used = listing([one.describe(self.at) for one in wider], 4)
-                text = (
-                    f"Positions that cannot be traded ({causes}) are already beyond "
-                    f"{limit.describe(self.at)}. The rest is chosen around them, with {used}."
-                )
-                self.notes.append(Remark(text, "stuck_beyond_limit", limit.name))
 
     def _give_way(self, conflict: Conflict) -> None:
         # Limits on weights never yield to each other here: `reconciled` does that for a backfill.
@@ -125,6 +109,29 @@ class Mandate:
             return found is None or not found.unmet
 
         return can_meet
+
+
+def around_frozen(limits: Limits, at: Situation) -> tuple[Limits, list[Remark]]:
+    """The limits, widened where positions that cannot be traded are beyond them already."""
+    given = list(limits.by_name.values())
+    frozen = [limit for limit in given if isinstance(limit, Locked | BuyOnly)]
+    if not frozen or at.held is None:
+        return limits, []
+    forced = region_of(frozen, at)
+    causes = " and ".join(limit.setting for limit in frozen)
+    notes = []
+    for limit in given:
+        wider = limit.around(forced, at)
+        if not wider:
+            continue
+        limits = limits.plus(*wider)
+        used = listing([one.describe(at) for one in wider], 4)
+        text = (
+            f"Positions that cannot be traded ({causes}) are already beyond "
+            f"{limit.describe(at)}. The rest is chosen around them, with {used}."
+        )
+        notes.append(Remark(text, "stuck_beyond_limit", limit.name))
+    return limits, notes
 
 
 def reconciled(limits: Limits, tickers: Iterable[Hashable]) -> tuple[Limits, list[Remark]]:

@@ -4,12 +4,13 @@ import numpy as np
 
 from skewbl.allocation import objectives
 from skewbl.allocation.attainable import is_feasible
+from skewbl.allocation.contradictions import UnattainableError
 from skewbl.allocation.easing import Mandate
 from skewbl.allocation.objectives import Objective
 from skewbl.allocation.optimum import Problem, Solution, SolverError
 from skewbl.allocation.selection import best
 from skewbl.allocation.surface import RATE_TOLERANCE, Surface
-from skewbl.errors import InputError, listing
+from skewbl.errors import listing
 from skewbl.remarks import Remark
 
 
@@ -113,4 +114,4 @@ def _missed(
     # Rounded away from the value asked for, so that the figure shown can be attained.
     shown = (np.floor if closest < value else np.ceil)(closest * 1e6) / 1e6
     reach = reach or f"the nearest attainable is {shown:.4%}/month"
-    raise InputError(f"{problem}: {reach}. Change the {name}, or loosen the limits.")
+    raise UnattainableError(f"{problem}: {reach}. Change the {name}, or loosen the limits.")

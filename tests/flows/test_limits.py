@@ -136,3 +136,14 @@ def test_an_account_that_is_all_locked_gets_no_orders(desk, monthly):
 def test_the_least_cvar_of_all_is_cash_and_says_so(desk, monthly):
     desk.portfolio(monthly, constraints=LONG | {"cash": [0, 1]}, choose={"rule": "min_cvar"})
     assert "all_in_cash" in codes(desk.run())
+
+
+def test_a_floor_missed_by_less_than_a_share_does_not_get_a_buy_only_account_refused(desk, monthly):
+    ko, pg = monthly[["KO", "PG"]].iloc[-1]
+    (desk.folder / "holdings.csv").write_text("ticker,shares\nKO,600\nPG,400\nCASH,5\n")
+    floor = 600.5 * ko / (600 * ko + 400 * pg + 5)
+    trading = {"holdings": "holdings.csv", "sell": False}
+    desk.portfolio(monthly, constraints={"assets": {"KO": [float(floor), 1]}}, trading=trading)
+    run = desk.run()
+    assert "within_rounding" in codes(run)
+    assert not run["trades"]["shares"].any()
