@@ -14,12 +14,15 @@ from threadpoolctl import threadpool_limits
 
 from flows.attribution import explain_change
 from skewbl.allocation.easing import reconciled
-from skewbl.errors import QualityError
+from skewbl.errors import IncompleteError, QualityError
+from skewbl.settings.schema import Settings
 from skewbl.settings.universe import limits_of
 from storage.artifact import Artifact
+from storage.downloads import Downloads
 from storage.finding import live_runs
 from storage.manifest import Kind, Manifest
 from storage.runs import new_id
+from storage.store import Store
 from tasks.allocation import choose_weights
 from tasks.continuity import compare_with_last_month
 from tasks.estimation import Fits, Windows, assess_skew, fit, weigh_market
@@ -167,6 +170,23 @@ def one_thread() -> threadpool_limits:
     return threadpool_limits(1)
 
 
+def trial_run(settings: Settings, store: Store) -> Run:
+    """A run for `try_month`, without the slow parts: the resampling and all but a tiny grid."""
+    quick = {
+        "model": settings.model.model_copy(update={"resamples": 0}),
+        "grid": settings.grid.model_copy(update={"targets": 2, "exposures": 2}),
+    }
+    return Run(settings.model_copy(update=quick), store)
+
+
+def try_month(run: Run, as_of: dt.date | None) -> dt.date:
+    """Go through a month's chain, store nothing, and give the month. Any refusal is raised."""
+    inputs = ingest(run, as_of, cache=Downloads(run.store, keep=False))
+    with one_thread():
+        rebalance_month(run, prepare(run, inputs, inputs.month), inputs.month)
+    return inputs.month
+
+
 def run_once(
     run: Run,
     as_of: dt.date | None = None,
@@ -195,9 +215,12 @@ def run_once(
                 last = explain_change(run.after(last), previous, data, believe)
     except QualityError as error:
         refused = finish(new_id(), status="refused", error=str(error))
-        address = report(run, refused)
+        try:
+            page = f"Report: {report(run, refused)}"
+        except IncompleteError as failure:  # the refusal matters more than its page
+            page = str(failure)
         raise QualityError(
-            f"{error}\n  All findings: skewbl show quality --run {refused.id}\n  Report: {address}"
+            f"{error}\n  All findings: skewbl show quality --run {refused.id}\n  {page}"
         ) from None
     if earlier:
         last = recalled = compare_with_last_month(run.after(last), earlier)

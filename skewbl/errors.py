@@ -52,7 +52,7 @@ class SourceError(SkewblError):
 
 
 class IncompleteError(SkewblError):
-    """A backfill was stored, but some of its months failed."""
+    """A run was stored, but something failed: some months of a backfill, or a later step."""
 
     def __init__(self, message: str, run_id: str = "", exit_code: int = 1) -> None:
         super().__init__(message)

@@ -2,13 +2,17 @@
 
 import dataclasses
 import logging
+import os
+import shlex
+import subprocess
 from collections import ChainMap
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pandas as pd
 
+from skewbl.errors import IncompleteError, SkewblError
 from skewbl.report.record import Record
 from skewbl.trading.account import holdings_csv
 from skewbl.trading.orders import trades_csv
@@ -85,6 +89,51 @@ def write_report(store: Store, manifest: Manifest) -> str:
 
 
 @step("report", "Wrote {}".format)
-def report(run: Run, manifest: Manifest) -> str:
+def _report(run: Run, manifest: Manifest) -> str:
     """Write the report."""
     return write_report(run.store, manifest)
+
+
+def report(run: Run, manifest: Manifest) -> str:
+    """Write the report of a run that has just been stored, and give its address."""
+    with after_storing(run.store, manifest):
+        return _report(run, manifest)
+
+
+@contextmanager
+def after_storing(store: Store, manifest: Manifest) -> Iterator[None]:
+    """Whatever fails in the block, say that the run is stored and how to get at it.
+
+    The user would otherwise take the run for lost, while later runs take it for the record.
+    """
+    try:
+        yield
+    except BrokenPipeError:  # the reader has left, as after `| head`
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        lines = [_cause(error), *_what_is_kept(store, manifest)]
+        if manifest.kind == "backfill" and manifest.error:
+            lines.append(manifest.error)
+        raise IncompleteError("\n  ".join(lines), manifest.id) from error
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted."
+    return str(error) if isinstance(error, SkewblError) else f"{type(error).__name__}: {error}"
+
+
+def _what_is_kept(store: Store, manifest: Manifest) -> list[str]:
+    """The commands name the run and the store, so that they work from any folder."""
+    quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    which = quote(["--run", manifest.id, "--store", store.url])
+    if not order_files(manifest):
+        return [
+            f"The {manifest.kind} is stored, as {manifest.id}, so there is no need to run it again.",
+            f"Once that fault is fixed, this writes its page: skewbl report {which}",
+        ]
+    return [
+        f"The run and its orders are stored, as {manifest.id}, so there is no need to run again.",
+        f"Once that fault is fixed, this writes its page and trades.csv: skewbl report {which}",
+        f"This prints the orders, and writes nothing: skewbl show trades {which}",
+    ]

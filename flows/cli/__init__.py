@@ -27,6 +27,10 @@ def execute(arguments: Sequence[str]) -> int:
         sys.stdout.flush()
     except SkewblError as error:
         print(f"Error: {printable(error)}", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:  # a full disk, of which the error has told
+            _discard_output()
         return error.exit_code
     except KeyboardInterrupt:
         print("Interrupted. Finished runs and months are kept.", file=sys.stderr)
@@ -36,8 +40,13 @@ def execute(arguments: Sequence[str]) -> int:
         on_windows = os.name == "nt" and error.errno == errno.EINVAL and not error.filename
         if not (isinstance(error, BrokenPipeError) or on_windows):
             raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
     return 0
+
+
+def _discard_output() -> None:
+    """Or Python would fail to write it once more on the way out."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main() -> None:

@@ -19,24 +19,14 @@ log = logging.getLogger("skewbl")
 def check(config: Path | None, as_of: str | None, store: str | None) -> None:
     """The whole chain but its slow parts, so that views, limits and holdings are tried too."""
     settings, month = load_settings(config), last_month(as_of)
-    from flows.chain import one_thread, prepare, rebalance_month
-    from storage.downloads import Downloads
+    from flows.chain import trial_run, try_month
     from storage.finding import live_runs
     from storage.store import Store
     from tasks.continuity import compare_with_last_month
-    from tasks.ingestion import ingest
-    from tasks.run import Run
 
-    quick = {
-        "model": settings.model.model_copy(update={"resamples": 0}),
-        "grid": settings.grid.model_copy(update={"targets": 2, "exposures": 2}),
-    }
-    run = Run(settings.model_copy(update=quick), Store(store))
-    inputs = ingest(run, month, cache=Downloads(run.store, keep=False))
-    month = inputs.month
+    run = trial_run(settings, Store(store))
     try:
-        with one_thread():
-            rebalance_month(run, prepare(run, inputs, month), month)
+        month = try_month(run, month)
         if earlier := live_runs(run.store, settings.name, month.replace(day=1)):
             compare_with_last_month(run, earlier)
     finally:

@@ -3,20 +3,23 @@
 import datetime as dt
 import logging
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flows.backfilling.processes import processes
-from flows.cli.terminal import print_places, print_summary
+from flows.cli.terminal import print_places, print_remarks, print_summary, printable
 from flows.orchestration.server import prefect_api, wait_until_recorded
+from flows.what_if import WhatIf, named_in_failures
 from skewbl.errors import IncompleteError, SkewblError
 from skewbl.settings.loading import load_settings
 from skewbl.units import first_month, last_month
 
 if TYPE_CHECKING:
+    from storage.manifest import Manifest
     from storage.store import Store
 
 log = logging.getLogger("skewbl")
@@ -30,24 +33,32 @@ def rebalance(
     what_if: bool,
     overrides: list[str],
 ) -> None:
+    trial = WhatIf(config, overrides, as_of, store) if what_if or overrides else None
+    if trial:
+        log.info(printable(trial.announcement("--set")))
     # Mistakes in the settings are told before anything slow starts.
-    settings, month = load_settings(config, overrides), last_month(as_of)
-    if direct:
-        from flows.chain import run_once
-        from tasks.run import Run
+    with named_in_failures(trial):
+        settings, month = load_settings(config, overrides), last_month(as_of)
+    try:
+        if direct:
+            from flows.chain import run_once
+            from tasks.run import Run
 
-        opened = _open(store)
-        run_id = run_once(Run(settings, opened), month, what_if=what_if, overrides=overrides).id
-    else:
-        with _watched("flows.rebalance"):
-            from flows.rebalance import rebalance as flow
+            with named_in_failures(trial):
+                opened = _open(store)
+                run = Run(settings, opened)
+                run_id = run_once(run, month, what_if=what_if, overrides=overrides).id
+        else:
+            with _watched("flows.rebalance"):
+                from flows.rebalance import rebalance as flow
 
-            opened = _open(store)
-            run_id = flow(_absolute(config), as_of, opened.url, None, what_if, overrides)
-    _print(opened, run_id)
+                opened = _open(store)
+                run_id = flow(_absolute(config), as_of, opened.url, None, what_if, overrides)
+    except IncompleteError as error:
+        _print_incomplete(opened, error)
+        raise
     chosen = bool(as_of) or settings.prices.source == "sample"
-    for caution in _cautions(opened, run_id, settings.schedule.timezone, chosen=chosen):
-        log.warning("Warning: %s", caution)
+    _print(opened, run_id, _cautions(opened, run_id, settings.schedule.timezone, chosen=chosen))
 
 
 def _cautions(store: "Store", run_id: str, zone: str, *, chosen: bool) -> Iterator[str]:
@@ -107,7 +118,7 @@ def backfill(
                     opened = _open(store)
                     run_id = flow(_absolute(config), start, end, workers, dask, opened.url)
     except IncompleteError as error:
-        _print(opened, error.run_id)
+        _print_incomplete(opened, error)
         raise
     _print(opened, run_id)
 
@@ -140,20 +151,41 @@ def _watched(module: str) -> Iterator[None]:
                 wait_until_recorded()
 
 
-def _print(store: "Store", run_id: str) -> None:
+def _print(store: "Store", run_id: str, cautions: Iterable[str] = ()) -> None:
+    """A stored run's summary, its warnings with the `cautions` first, and where its files are."""
+    from flows.cli.differences import print_what_if
     from skewbl.report.summary import summarise
     from storage.finding import named_run
-    from tasks.reporting import order_files, record, report_name
+    from tasks.reporting import after_storing, record
 
     manifest = named_run(store, run_id)
     if not manifest.succeeded:
         return
-    where = {"Run": run_id, "Store": store.url, "Report": store.files.address(report_name(run_id))}
-    for artifact, name in order_files(manifest).items():
-        where["Trades" if artifact == "trades" else "Holdings"] = store.files.address(name)
-    print_summary(summarise(record(store, manifest)))
-    if manifest.kind == "what-if":
-        from flows.cli.differences import print_what_if
+    with after_storing(store, manifest):
+        summary = summarise(record(store, manifest))
+        print_summary(summary)
+        for caution in cautions:
+            log.warning("Warning: %s", caution)
+        print_remarks(summary)
+        if manifest.kind == "what-if":
+            print_what_if(store, manifest)
+        print_places(_places(store, manifest))
+        sys.stdout.flush()
 
-        print_what_if(store, manifest)
-    print_places(where)
+
+def _print_incomplete(store: "Store", error: IncompleteError) -> None:
+    """As much of the run as can be shown. A second failure must not hide the first."""
+    with suppress(SkewblError):
+        _print(store, error.run_id)
+
+
+def _places(store: "Store", manifest: "Manifest") -> dict[str, str]:
+    """The run's id, its store, and those of its files that could be written."""
+    from tasks.reporting import order_files, report_name
+
+    files = {"Report": report_name(manifest.id)}
+    for artifact, name in order_files(manifest).items():
+        files["Trades" if artifact == "trades" else "Holdings"] = name
+    written = {key: name for key, name in files.items() if store.files.exists(name)}
+    addresses = {key: store.files.address(name) for key, name in written.items()}
+    return {"Run": manifest.id, "Store": store.url, **addresses}

@@ -49,11 +49,16 @@ def print_summary(summary: "Summary") -> None:
         if table.caption:
             console.print(table.caption, style="dim")
     console.print()
+
+
+def print_remarks(summary: "Summary") -> None:
+    """The warnings, the gravest first, and under them the notes."""
+    console = Console(markup=False, highlight=False, emoji=False)
     label = "New warning" if summary.known else "Warning"
-    width = len(label) * bool(summary.warnings)
-    _print_facts(console, [("Note".ljust(width), text) for text in summary.notes], "dim")
-    _print_facts(console, [("Known".ljust(width), text) for text in summary.known], "dim")
+    width = len(label) if summary.warnings else 0
     _print_facts(console, [(label, text) for text in summary.warnings], "yellow")
+    _print_facts(console, [("Known".ljust(width), text) for text in summary.known], "dim")
+    _print_facts(console, [("Note".ljust(width), text) for text in summary.notes], "dim")
 
 
 def print_places(where: Mapping[str, str]) -> None:

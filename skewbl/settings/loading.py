@@ -3,22 +3,35 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
 
 from skewbl.errors import InputError, suggestion
 from skewbl.settings.document import Place, read_document
-from skewbl.settings.overrides import with_overrides
+from skewbl.settings.overrides import Overridden, named, with_overrides
 from skewbl.settings.schema import Files, Section, Settings
 
 SAMPLE = Path(__file__).with_name("sample.yaml")
 
 
-def load_settings(config: str | Path | None, overrides: Sequence[str] = ()) -> Settings:
+class _Mistake(NamedTuple):
+    place: Place
+    explanation: str
+
+    def told(self, where: str) -> str:
+        parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.place)
+        key = "".join(parts).lstrip(".")
+        return f"{where}{', ' if key else ''}{key}: {self.explanation}"
+
+
+def load_settings(
+    config: str | Path | None, overrides: Sequence[str] = (), *, option: str = "--set"
+) -> Settings:
     """The settings in a file, or the sample's. Paths in them are relative to the file.
 
-    `overrides` are a what-if's KEY=VALUE, which win over the file.
+    `overrides` are a what-if's KEY=VALUE, which win over the file. `option` is where the user
+    typed them. A refusal tells the file's mistakes apart from those of the overrides.
     """
     path = Path(config) if config else SAMPLE
     given, lines = read_document(path)
@@ -27,20 +40,30 @@ def load_settings(config: str | Path | None, overrides: Sequence[str] = ()) -> S
     folder = path.resolve().parent
     given = {"name": path.stem, **given}
     views_file = given["views"] if isinstance(given.get("views"), str) else None
-    changed: list[Place] = []
-    try:
-        if views_file:
-            # The rest first, since it says how files are to be read.
-            rest = Settings.model_validate(given | {"views": None}, context={"folder": folder})
-            given["views"] = _read_views(folder / Path(views_file).expanduser(), rest.files)
-        given, changed = with_overrides(given, overrides) if overrides else (given, [])
-        if isinstance(given.get("views"), str):
-            raise InputError("--set cannot name a file of views: use a copy of the settings.")
-        return Settings.model_validate(given, context={"folder": folder})
-    except ValidationError as error:
-        mistakes = _mistakes(error, lines, views_file, changed)
-    count = "a mistake" if len(mistakes) == 1 else f"{len(mistakes)} mistakes"
-    raise InputError("\n  ".join([f"{path} has {count}:", *mistakes[:20]]))
+    if views_file:
+        # The rest first, since it says how files are to be read.
+        rest, mistakes = _validated(given | {"views": None}, folder)
+        if rest is None:
+            raise InputError(_of_file(path, mistakes, lines, views_file))
+        given["views"] = _read_views(folder / Path(views_file).expanduser(), rest.files)
+    overridden = with_overrides(given, overrides, option)
+    settings, mistakes = _validated(overridden.given, folder)
+    if settings is not None:
+        return settings
+
+    _, without_overrides = _validated(given, folder)
+    culprits = {}
+    for place, explanation in mistakes:
+        mistake = _Mistake(overridden.as_numbered(place), explanation)
+        culprits[mistake] = _culprits(mistake, overridden, without_overrides)
+    in_overrides = {mistake: blamed for mistake, blamed in culprits.items() if blamed}
+    in_file = [mistake for mistake in culprits if mistake not in in_overrides]
+    parts = []
+    if in_overrides:
+        parts.append(_of_overrides(in_overrides, option))
+    if in_file:
+        parts.append(_of_file(path, in_file, lines, views_file))
+    raise InputError("\n".join(parts))
 
 
 def _read_views(path: Path, files: Files) -> list[dict[str, Any]]:
@@ -49,24 +72,50 @@ def _read_views(path: Path, files: Files) -> list[dict[str, Any]]:
     return read_views(path, files.conventions)
 
 
-def _mistakes(
-    error: ValidationError, lines: dict[Place, int], views_file: str | None, changed: list[Place]
-) -> list[str]:
-    found = error.errors()
+def _validated(given: dict[str, Any], folder: Path) -> tuple[Settings | None, list[_Mistake]]:
+    """The settings, or else every mistake in them."""
+    try:
+        return Settings.model_validate(given, context={"folder": folder}), []
+    except ValidationError as error:
+        found = error.errors()
     # A misspelt required key is one mistake, not an unknown key and a missing one.
     misspelt = {e["loc"][:-1] for e in found if e["type"] == "extra_forbidden"}
+    found = [e for e in found if e["type"] != "missing" or e["loc"][:-1] not in misspelt]
+    return None, [_Mistake(e["loc"], _explain(e)) for e in found]
+
+
+def _culprits(
+    mistake: _Mistake, overridden: Overridden, without_overrides: list[_Mistake]
+) -> list[str]:
+    """The overrides that made a mistake: none, if the file has it without them."""
+    setters = overridden.at_or_above(mistake.place)
+    if setters or mistake in without_overrides:
+        return setters
+    # Keys that are right one by one, and at odds with the rest of their section.
+    return overridden.within(mistake.place)
+
+
+def _of_overrides(culprits: dict[_Mistake, list[str]], option: str) -> str:
+    overrides = list(dict.fromkeys(text for blamed in culprits.values() for text in blamed))
+    subject = f"The {named(overrides)} {'has' if len(overrides) == 1 else 'have'}"
+    return _listed(subject, [mistake.told(option) for mistake in culprits])
+
+
+def _of_file(
+    path: Path, mistakes: list[_Mistake], lines: dict[Place, int], views_file: str | None
+) -> str:
     told = []
-    for mistake in found:
-        place = mistake["loc"]
-        if mistake["type"] == "missing" and place[:-1] in misspelt:
-            continue
+    for mistake in mistakes:
+        place = mistake.place
         line = next(lines[place[:n]] for n in range(len(place), -1, -1) if place[:n] in lines)
-        name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
         where = views_file if views_file and place[:1] == ("views",) else f"line {line}"
-        if any(place[: len(key)] == key[: len(place)] for key in changed):
-            where = "--set"
-        told.append((line, f"{where}{', ' if name else ''}{name}: {_explain(mistake)}"))
-    return [text for _, text in sorted(told)]
+        told.append((line, mistake.told(where)))
+    return _listed(f"{path} has", [text for _, text in sorted(told)])
+
+
+def _listed(subject: str, mistakes: list[str]) -> str:
+    count = "a mistake" if len(mistakes) == 1 else f"{len(mistakes)} mistakes"
+    return "\n  ".join([f"{subject} {count}:", *mistakes[:20]])
 
 
 def _explain(mistake: Mapping[str, Any]) -> str:

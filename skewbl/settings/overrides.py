@@ -3,30 +3,82 @@
 import copy
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from skewbl.errors import InputError
+from skewbl.errors import InputError, listing
 from skewbl.settings.document import Place, read_value
 
 _EXAMPLE = "as in market.tau=0.05 or 'views[1].return=5%/year'"
 _VIEW = re.compile(r"views\[(\d+)\](?:\.(.+))?")
 
 
-def with_overrides(given: dict[str, Any], overrides: Sequence[str]) -> tuple[Any, list[Place]]:
-    """The settings as read from their file, with each key set; and the places that were set.
+@dataclass(frozen=True)
+class Overridden:
+    """The settings as read from their file, with the overrides applied.
+
+    `places` has the place that each override set, and `kept_views` the index that each view had
+    before any was dropped.
+    """
+
+    given: dict[str, Any]
+    places: dict[str, Place]
+    kept_views: list[int]
+
+    def as_numbered(self, place: Place) -> Place:
+        """A place in `given`, with its view numbered as the file and the overrides number it."""
+        if len(place) > 1 and place[0] == "views" and isinstance(place[1], int):
+            return ("views", self.kept_views[place[1]], *place[2:])
+        return place
+
+    def at_or_above(self, place: Place) -> list[str]:
+        """The overrides that set this place, or a section that holds it."""
+        return [text for text, own in self.places.items() if place[: len(own)] == own]
+
+    def within(self, place: Place) -> list[str]:
+        """The overrides that set a key inside this place."""
+        return [text for text, own in self.places.items() if own[: len(place)] == place]
+
+
+def named(overrides: Sequence[str]) -> str:
+    """Overrides as they were typed, as the subject of a sentence."""
+    noun = "override" if len(overrides) == 1 else "overrides"
+    return f"{noun} {listing(f'{text!r:.200}' for text in overrides)}"
+
+
+def with_overrides(given: dict[str, Any], overrides: Sequence[str], option: str) -> Overridden:
+    """Set each key. `option` is where the user typed them, for the message of a refusal.
 
     An empty value unsets a key, or drops a view. Views keep their numbers until all are applied.
     """
-    given, places = copy.deepcopy(given), []
+    given = copy.deepcopy(given)
+    places = {}
     for override in overrides:
-        key, equals, text = (part.strip() for part in override.partition("="))
-        if not key or not equals:
-            raise InputError(f"--set {override!r} should be KEY=VALUE, {_EXAMPLE}.")
-        places.append(_place(key))
-        _put(given, places[-1], read_value(text, f"--set {key}"), key)
+        try:
+            places[override] = _apply(given, override)
+        except InputError as error:
+            heading = f"The {named([override])} has a mistake:"
+            raise InputError(f"{heading}\n  {option}, {error}") from None
+    kept_views = []
     if isinstance(given.get("views"), list):
-        given["views"] = [view for view in given["views"] if view is not None]
-    return given, places
+        views = given["views"]
+        # A blank view of the file's own is a mistake, and stays to be refused.
+        dropped = {place[1] for place in places.values() if place[0] == "views" and place[1:]}
+        kept_views = [n for n, view in enumerate(views) if view is not None or n not in dropped]
+        given["views"] = [views[n] for n in kept_views]
+    return Overridden(given, places, kept_views)
+
+
+def _apply(given: dict[str, Any], override: str) -> Place:
+    """Put one override into the settings, and give its place."""
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not key or not equals:
+        raise InputError(f"{override!r} should be KEY=VALUE, {_EXAMPLE}.")
+    place, value = _place(key), read_value(text, key)
+    if place == ("views",) and isinstance(value, str):
+        raise InputError("views: a file of views cannot be named here. Use a copy of the settings.")
+    _put(given, place, value, key)
+    return place
 
 
 def _place(key: str) -> Place:
@@ -34,7 +86,7 @@ def _place(key: str) -> Place:
     if view := _VIEW.fullmatch(key):
         return ("views", int(view[1]) - 1, *(view[2].split(".", 1) if view[2] else ()))
     if key.startswith(("views.", "views[")):
-        raise InputError(f"--set {key}: a view is named by its number, {_EXAMPLE}.")
+        raise InputError(f"{key}: a view is named by its number, {_EXAMPLE}.")
     return tuple(key.split(".", 1 if key.startswith("groups.") else 2))
 
 
@@ -44,7 +96,7 @@ def _put(given: Any, place: Place, value: object, key: str) -> None:
         views = given["views"] = given.get("views") or []
         if not isinstance(views, list) or not 0 <= number < len(views) + (last == number):
             raise InputError(
-                f"--set {key}: views are counted from 1, and there are {len(views)}. Add one as "
+                f"{key}: views are counted from 1, and there are {len(views)}. Add one as "
                 f"'views[{len(views) + 1}]={{long: KO, return: 5%/year}}'."
             )
         if number == len(views):
@@ -55,7 +107,7 @@ def _put(given: Any, place: Place, value: object, key: str) -> None:
         given = given[name]
         if not isinstance(given, list if isinstance(place[depth], int) else dict):
             raise InputError(
-                f"--set {key}: {name} is {given!r:.60}, which has no keys. Set it whole."
+                f"{key}: {name} is {given!r:.60}, which has no keys. Set it whole."
             )
     # A ticker or a group is unset by leaving it out, and any other key by a blank.
     if (
