@@ -129,7 +129,7 @@ def _what_is_kept(store: Store, manifest: Manifest) -> list[str]:
     which = quote(["--run", manifest.id, "--store", store.url])
     if not order_files(manifest):
         return [
-            f"The {manifest.kind} is stored, as {manifest.id}, so there is no need to run it again.",
+            f"The {manifest.kind} is stored, as {manifest.id}, so there is no need to run again.",
             f"Once that fault is fixed, this writes its page: skewbl report {which}",
         ]
     return [

@@ -1,7 +1,7 @@
 """From a YAML file to validated settings, or to one message that lists every mistake."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from skewbl.errors import InputError, suggestion
 from skewbl.settings.document import Place, read_document
-from skewbl.settings.overrides import Overridden, named, with_overrides
+from skewbl.settings.overrides import Overridden, named, place_of, with_overrides
 from skewbl.settings.schema import Files, Section, Settings
 
 SAMPLE = Path(__file__).with_name("sample.yaml")
@@ -42,20 +42,21 @@ def load_settings(
     views_file = given["views"] if isinstance(given.get("views"), str) else None
     if views_file:
         # The rest first, since it says how files are to be read.
-        rest, mistakes = _validated(given | {"views": None}, folder)
+        rest, mistakes = _validated(Overridden(given | {"views": None}), folder)
         if rest is None:
             raise InputError(_of_file(path, mistakes, lines, views_file))
         given["views"] = _read_views(folder / Path(views_file).expanduser(), rest.files)
-    overridden = with_overrides(given, overrides, option)
-    settings, mistakes = _validated(overridden.given, folder)
+    settings, mistakes = _validated(with_overrides(given, overrides, option), folder)
     if settings is not None:
         return settings
 
-    _, without_overrides = _validated(given, folder)
-    culprits = {}
-    for place, explanation in mistakes:
-        mistake = _Mistake(overridden.as_numbered(place), explanation)
-        culprits[mistake] = _culprits(mistake, overridden, without_overrides)
+    def mistakes_with(some: Sequence[str]) -> list[_Mistake]:
+        try:
+            return _validated(with_overrides(given, some, option), folder)[1]
+        except InputError:  # one of them builds on another that was left out
+            return []
+
+    culprits = {mistake: _culprits(mistake, overrides, mistakes_with) for mistake in mistakes}
     in_overrides = {mistake: blamed for mistake, blamed in culprits.items() if blamed}
     in_file = [mistake for mistake in culprits if mistake not in in_overrides]
     parts = []
@@ -72,27 +73,42 @@ def _read_views(path: Path, files: Files) -> list[dict[str, Any]]:
     return read_views(path, files.conventions)
 
 
-def _validated(given: dict[str, Any], folder: Path) -> tuple[Settings | None, list[_Mistake]]:
+def _validated(overridden: Overridden, folder: Path) -> tuple[Settings | None, list[_Mistake]]:
     """The settings, or else every mistake in them."""
     try:
-        return Settings.model_validate(given, context={"folder": folder}), []
+        return Settings.model_validate(overridden.given, context={"folder": folder}), []
     except ValidationError as error:
         found = error.errors()
     # A misspelt required key is one mistake, not an unknown key and a missing one.
     misspelt = {e["loc"][:-1] for e in found if e["type"] == "extra_forbidden"}
     found = [e for e in found if e["type"] != "missing" or e["loc"][:-1] not in misspelt]
-    return None, [_Mistake(e["loc"], _explain(e)) for e in found]
+    return None, [_Mistake(overridden.as_numbered(e["loc"]), _explain(e)) for e in found]
 
 
 def _culprits(
-    mistake: _Mistake, overridden: Overridden, without_overrides: list[_Mistake]
+    mistake: _Mistake,
+    overrides: Sequence[str],
+    mistakes_with: Callable[[Sequence[str]], list[_Mistake]],
 ) -> list[str]:
-    """The overrides that made a mistake: none, if the file has it without them."""
-    setters = overridden.at_or_above(mistake.place)
-    if setters or mistake in without_overrides:
-        return setters
+    """The overrides that made a mistake: none, if it is the file's."""
+    place = mistake.place
+    setters = [text for text in overrides if _holds(place_of(text), place)]
+    if setters:
+        return setters[-1:]  # the last one wins
+    if mistake in mistakes_with([]):
+        return []
     # Keys that are right one by one, and at odds with the rest of their section.
-    return overridden.within(mistake.place)
+    inside = [text for text in overrides if _holds(place, place_of(text))]
+    needed = []
+    for override in inside:
+        if mistake not in mistakes_with([text for text in overrides if text != override]):
+            needed.append(override)
+    return needed or inside
+
+
+def _holds(section: Place, place: Place) -> bool:
+    """Whether a place is this section, or lies within it."""
+    return place[: len(section)] == section
 
 
 def _of_overrides(culprits: dict[_Mistake, list[str]], option: str) -> str:

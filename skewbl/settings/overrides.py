@@ -17,27 +17,17 @@ _VIEW = re.compile(r"views\[(\d+)\](?:\.(.+))?")
 class Overridden:
     """The settings as read from their file, with the overrides applied.
 
-    `places` has the place that each override set, and `kept_views` the index that each view had
-    before any was dropped.
+    `kept_views` has the index that each view had before any was dropped.
     """
 
     given: dict[str, Any]
-    places: dict[str, Place]
-    kept_views: list[int]
+    kept_views: Sequence[int] = ()
 
     def as_numbered(self, place: Place) -> Place:
         """A place in `given`, with its view numbered as the file and the overrides number it."""
         if len(place) > 1 and place[0] == "views" and isinstance(place[1], int):
             return ("views", self.kept_views[place[1]], *place[2:])
         return place
-
-    def at_or_above(self, place: Place) -> list[str]:
-        """The overrides that set this place, or a section that holds it."""
-        return [text for text, own in self.places.items() if place[: len(own)] == own]
-
-    def within(self, place: Place) -> list[str]:
-        """The overrides that set a key inside this place."""
-        return [text for text, own in self.places.items() if own[: len(place)] == place]
 
 
 def named(overrides: Sequence[str]) -> str:
@@ -52,36 +42,33 @@ def with_overrides(given: dict[str, Any], overrides: Sequence[str], option: str)
     An empty value unsets a key, or drops a view. Views keep their numbers until all are applied.
     """
     given = copy.deepcopy(given)
-    places = {}
     for override in overrides:
         try:
-            places[override] = _apply(given, override)
+            _apply(given, override)
         except InputError as error:
             heading = f"The {named([override])} has a mistake:"
             raise InputError(f"{heading}\n  {option}, {error}") from None
-    kept_views = []
-    if isinstance(given.get("views"), list):
-        views = given["views"]
-        # A blank view of the file's own is a mistake, and stays to be refused.
-        dropped = {place[1] for place in places.values() if place[0] == "views" and place[1:]}
-        kept_views = [n for n, view in enumerate(views) if view is not None or n not in dropped]
-        given["views"] = [views[n] for n in kept_views]
-    return Overridden(given, places, kept_views)
+    views = given.get("views")
+    if not isinstance(views, list):
+        return Overridden(given)
+    kept = [index for index, view in enumerate(views) if view is not None or not overrides]
+    return Overridden(given | {"views": [views[index] for index in kept]}, kept)
 
 
-def _apply(given: dict[str, Any], override: str) -> Place:
-    """Put one override into the settings, and give its place."""
+def _apply(given: dict[str, Any], override: str) -> None:
+    """Put one override into the settings."""
     key, equals, text = (part.strip() for part in override.partition("="))
     if not key or not equals:
         raise InputError(f"{override!r} should be KEY=VALUE, {_EXAMPLE}.")
-    place, value = _place(key), read_value(text, key)
+    place, value = place_of(override), read_value(text, key)
     if place == ("views",) and isinstance(value, str):
         raise InputError("views: a file of views cannot be named here. Use a copy of the settings.")
     _put(given, place, value, key)
-    return place
 
 
-def _place(key: str) -> Place:
+def place_of(override: str) -> Place:
+    """The place in the settings that an override sets."""
+    key = override.partition("=")[0].strip()
     # A ticker or a group's name comes last, and may hold dots of its own.
     if view := _VIEW.fullmatch(key):
         return ("views", int(view[1]) - 1, *(view[2].split(".", 1) if view[2] else ()))
@@ -106,9 +93,7 @@ def _put(given: Any, place: Place, value: object, key: str) -> None:
             given[name] = {}
         given = given[name]
         if not isinstance(given, list if isinstance(place[depth], int) else dict):
-            raise InputError(
-                f"{key}: {name} is {given!r:.60}, which has no keys. Set it whole."
-            )
+            raise InputError(f"{key}: {name} is {given!r:.60}, which has no keys. Set it whole.")
     # A ticker or a group is unset by leaving it out, and any other key by a blank.
     if (
         value is None
