@@ -14,6 +14,7 @@ from flows.orchestration.ui import Progress, publish
 from skewbl.errors import IncompleteError
 from skewbl.units import first_month, last_month
 from storage.finding import named_run
+from tasks.reporting import after_storing
 
 
 @flow(name="backfill", persist_result=False)
@@ -50,5 +51,6 @@ def backfill(
             if (partial := named_run(run.store, error.run_id)).succeeded:
                 publish(run.store, partial)
             raise
-        publish(run.store, manifest)
+        with after_storing(run.store, manifest):
+            publish(run.store, manifest)
         return manifest.id

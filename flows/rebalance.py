@@ -1,22 +1,27 @@
 """The monthly flow."""
 
+from pathlib import Path
 from typing import Annotated
 
 from prefect import flow
+from prefect.logging import get_run_logger
 from pydantic import Field
 
 from flows.chain import run_once
+from flows.cli.terminal import printable
 from flows.orchestration import deployed
 from flows.orchestration.run_log import refusing
 from flows.orchestration.ui import publish, publish_refusal
+from flows.what_if import WhatIf, named_in_failures
 from skewbl.errors import QualityError
 from skewbl.units import last_month
+from tasks.reporting import after_storing
 
 AsOf = Annotated[
     str | None,
     Field(description="YYYY-MM or a date. Empty: the month that ended before the scheduled time."),
 ]
-WhatIf = Annotated[
+IsWhatIf = Annotated[
     bool, Field(description="A trial: it writes no orders, and is for the latest complete month.")
 ]
 Overrides = Annotated[
@@ -32,23 +37,40 @@ def rebalance(
     as_of: AsOf = None,
     store: deployed.StoreUrl = None,
     folder: deployed.Folder = None,
-    what_if: WhatIf = False,
+    what_if: IsWhatIf = False,
     overrides: Overrides = None,
 ) -> str:
     """One month's rebalance: prices, quality gate, fits, posteriors, grid, weights and trades."""
     # The form leaves an empty line where one was added and not filled in.
     changes = [line for line in overrides or () if line.strip()]
-    trial = what_if or bool(overrides)
-    with deployed.watched_run(config, store, folder, changes) as run:
-        scheduled = not (as_of or trial)
+    is_trial = what_if or bool(overrides)
+    suffix, trial = "", None
+    if is_trial:
+        file, url = deployed.located(config, store, folder)
+        suffix, trial = " what-if", WhatIf(file, changes, as_of, url)
+        deployed.rename(Path(config or "sample").stem + suffix)  # its settings may not load
+        get_run_logger().info("%s", printable(trial.announcement("overrides:")))
+    with (
+        named_in_failures(trial),
+        deployed.watched_run(config, store, folder, changes, suffix) as run,
+    ):
+        scheduled = not (as_of or is_trial)
         month = deployed.due_month(run.settings) if scheduled else last_month(as_of)
+
+        def name_the_month() -> None:
+            if known := run.month or month:
+                deployed.rename(f"{run.settings.name} {known:%Y-%m}{suffix}")
+
         try:
-            manifest = run_once(run, month, scheduled=scheduled, what_if=trial, overrides=changes)
-        except QualityError:
-            publish_refusal(run)
+            manifest = run_once(
+                run, month, scheduled=scheduled, what_if=is_trial, overrides=changes
+            )
+        except Exception as error:
+            name_the_month()
+            if isinstance(error, QualityError):
+                publish_refusal(run)
             raise
-        finally:
-            if month := run.month or month:
-                deployed.rename(f"{run.settings.name} {month:%Y-%m}" + " what-if" * trial)
-        publish(run.store, manifest)
+        with after_storing(run.store, manifest):
+            name_the_month()
+            publish(run.store, manifest)
         return manifest.id

@@ -92,25 +92,39 @@ def _in_zone_of(deployment: UUID, settings: Settings) -> Settings:
     return settings.model_copy(update={"schedule": schedule})
 
 
+def located(config: str | None, store: str | None, folder: str | None) -> tuple[Path | None, str]:
+    """The settings file and the store that a flow's parameters name."""
+    start = Path(folder or "")
+    store = store or default_location()
+    if "://" not in store:
+        store = str(start / Path(store).expanduser())
+    return (start / config if config else None), store
+
+
 @contextmanager
 def watched_run(
-    config: str | None, store: str | None, folder: str | None, overrides: Sequence[str] = ()
+    config: str | None,
+    store: str | None,
+    folder: str | None,
+    overrides: Sequence[str] = (),
+    suffix: str = "",
 ) -> Iterator[Run]:
-    """A run whose stages are tasks. A deployment's waits for its portfolio's other runs."""
+    """A run whose stages are tasks. A deployment's waits for its portfolio's other runs.
+
+    In the UI it is called by its portfolio's name and the `suffix`.
+    """
     flow_run = this_flow_run()
     with locks.alive("runs", locks.attempt(flow_run)):
-        store = store or default_location()
-        if "://" not in store:
-            store = str(Path(folder or "") / Path(store).expanduser())
-            if flow_run.deployment_id and not Path(store).is_absolute():
-                raise InputError(
-                    f"The store {store!r} is relative, and a worker's own folder is temporary: "
-                    "give an absolute path, or the parameter folder."
-                )
-        settings = load_settings(Path(folder or "") / config if config else None, overrides)
+        file, store = located(config, store, folder)
+        if flow_run.deployment_id and "://" not in store and not Path(store).is_absolute():
+            raise InputError(
+                f"The store {store!r} is relative, and a worker's own folder is temporary: "
+                "give an absolute path, or the parameter folder."
+            )
+        settings = load_settings(file, overrides, option="overrides")
         if flow_run.deployment_id:
             settings = _in_zone_of(flow_run.deployment_id, settings)
-        rename(settings.name)
+        rename(settings.name + suffix)
         load_library()  # here, or its seconds would dwarf every stage in the UI's timeline
         with locks.turn(slug(settings.name)) if flow_run.deployment_id else nullcontext():
             yield Run(settings, Store(store), prefect_run=str(flow_run.id), watched=True)
