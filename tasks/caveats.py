@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import pandas as pd
+
 from skewbl.errors import listing
 from skewbl.remarks import Remark
 from skewbl.settings.schema import Settings
@@ -9,8 +11,8 @@ from storage.manifest import Manifest
 from tasks.ingestion import Inputs
 
 
-def hindsight(settings: Settings, inputs: Inputs) -> list[Remark]:
-    """The knowledge of the future that a backfill cannot remove."""
+def hindsight(settings: Settings, inputs: Inputs, first_month: str) -> list[Remark]:
+    """The knowledge of the future that a backfill from `first_month`, a date, cannot remove."""
     told = {
         "survivors": "Survivors: the stocks were chosen with hindsight. Unless the prices include "
         "those that were delisted, every strategy's record is flattered."
@@ -20,16 +22,34 @@ def hindsight(settings: Settings, inputs: Inputs) -> list[Remark]:
             f"Undated views ({undated}) apply to months before they were formed, which is "
             "look-ahead. Give each a `from` date."
         )
-    if inputs.caps and inputs.caps.frame["undated"].any():
-        told["market.weights"] = (
-            "Undated caps or weights are applied to the past, which is look-ahead: market "
-            "weights are approximate. Give a file of dated caps."
-        )
+    if inputs.caps:
+        caps = inputs.caps.frame
+        # Rows before the first month are the estimation window's, and no month is weighted by them.
+        from_later = caps[caps["undated"] & (caps["date"] >= pd.Timestamp(first_month))]
+        if len(from_later):
+            told["market.weights"] = _later_caps(settings, from_later)
     if settings.model.shape is not None:
         told["model.shape"] = (
             "model.shape applies to every month: if it was fitted, that is look-ahead."
         )
     return [Remark(text, "hindsight", subject) for subject, text in told.items()]
+
+
+def _later_caps(settings: Settings, caps: pd.DataFrame) -> str:
+    """Why the market weights of these rows' months could not have been known at the time."""
+    if "as_of" in caps:
+        cause = (
+            f"The caps are those of {caps['as_of'].iloc[0]:%Y-%m-%d}, and are rolled back by price "
+            "to the months before it"
+        )
+    elif settings.market.weights == "yahoo":
+        cause = "Yahoo's caps are today's, and are rolled back by price to the past"
+    else:
+        cause = "Undated caps or weights are applied to the past"
+    return (
+        f"{cause}, which is look-ahead: market weights are approximate. Give a file with the caps "
+        "of earlier dates."
+    )
 
 
 def unsimulated(settings: Settings) -> list[Remark]:

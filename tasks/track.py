@@ -219,7 +219,8 @@ def _assessment(run: Run, inputs: Inputs, record: TrackRecord) -> Tracked:
     nearest = _nearest(record.months)
     limits = {name: getattr(settings.constraints, name, None) for name in RISK_LIMITS}
     given = {name: limit for name, limit in limits.items() if limit is not None}
-    warnings = caveats.hindsight(settings, inputs) + caveats.unsimulated(settings) + ledger.warnings
+    hindsight = caveats.hindsight(settings, inputs, record.months[0].as_of)
+    warnings = hindsight + caveats.unsimulated(settings) + ledger.warnings
     return Tracked.of(
         str(verdict),
         notes=[*verdict.notes, *caveats.conventions(settings)],
