@@ -1,4 +1,4 @@
-"""Why the target differs from the last live run's: the chain again, one change at a time."""
+"""Why the target differs from an earlier live run's: the chain again, one change at a time."""
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from skewbl.errors import SkewblError
+from skewbl.errors import SkewblError, listing
 from skewbl.model.views import View
 from skewbl.remarks import Remark
+from skewbl.settings.flat import changed_keys
 from skewbl.settings.schema import Settings
 from skewbl.settings.universe import views_of_month
+from skewbl.settings.view_pairs import numbered_views, pair_views, view_number
 from storage.artifact import Artifact
 from storage.files import DamagedError
 from storage.manifest import Manifest
@@ -78,6 +80,9 @@ def explain_change(run: Run, previous: Manifest, data: "Data", believe: Believe)
     beliefs = Beliefs.of(new.settings, new.artifacts, new.month, run.edition)
     steps = _steps(old, new, beliefs, laws, upgraded=previous.code != code_version())
     found = attribute(old.target, list(steps), new.target)
+    changed = listing(changed_keys(old.settings.part(), new.settings.part())) or "none"
+    finding = f"Against run {previous.id}, {found.finding} Settings that differ: {changed}."
+    found = replace(found, finding=finding)
     return run.adopt(found.stamped("attribution", [stored["weights"], new.artifacts["weights"]]))
 
 
@@ -124,7 +129,7 @@ def _steps(
     if _data_version(old) != _data_version(new) or list(old.market.index) != list(new.market.index):
         yield Step("new returns", with_views(views))
     earlier, views = views, views_of_month(new.settings, new.month, universe)[0]
-    for cause, so_far in _view_steps(earlier, views):
+    for cause, so_far in _view_steps(earlier, views, old.settings, new.settings):
         yield Step(cause, with_views(so_far))
     wanted = Terms.of(new.settings)
     if terms.limits != wanted.limits:
@@ -173,22 +178,21 @@ def _as_held_by(held: Artifact | None, owner: str, model: str) -> Artifact | Non
     return Artifact.of("held", held.frame[held.frame["model"] == owner].assign(model=model))
 
 
-def _view_steps(old: Sequence[View], new: Sequence[View]) -> Iterator[tuple[str, list[View]]]:
+def _view_steps(
+    old: Sequence[View], new: Sequence[View], before: Settings, after: Settings
+) -> Iterator[tuple[str, list[View]]]:
     """The views in force after each that began or changed, and then after each that ended."""
-    views, wanted = _by_identity(old), _by_identity(new)
-    for key, view in wanted.items():
-        if key not in views or replace(views[key], name=view.name) != view:
-            views[key] = view
-            yield f"view {view.label}", list(views.values())
-    for key in [key for key in views if key not in wanted]:
-        ended = views.pop(key)
-        yield f"end of view {ended.label}", list(views.values())
-
-
-def _by_identity(views: Sequence[View]) -> dict[tuple[str, int], View]:
-    """By name or sides, without the number, which moves when an earlier view is deleted."""
-    found: dict[tuple[str, int], View] = {}
-    for view in views:
-        words = view.label.partition(". ")[2]
-        found[words, sum(key[0] == words for key in found)] = view
-    return found
+    then = {view_number(view.label): view for view in old}
+    now = {view_number(view.label): view for view in new}
+    pairs = pair_views(numbered_views(before.part(), then), numbered_views(after.part(), now))
+    # By their old numbers. A view that begins has none, and goes by its new one below zero.
+    in_force = dict(then)
+    for number, view in now.items():
+        key = pairs.get(number, -number)
+        if key not in in_force or replace(in_force[key], name=view.name) != view:
+            in_force[key] = view
+            yield f"view {view.label}", list(in_force.values())
+    for number, view in then.items():
+        if number not in pairs.values():
+            del in_force[number]
+            yield f"end of view {view.label}", list(in_force.values())

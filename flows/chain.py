@@ -187,6 +187,18 @@ def try_month(run: Run, as_of: dt.date | None) -> dt.date:
     return inputs.month
 
 
+def _compared_with(kind: Kind, live: list[Manifest], earlier: list[Manifest]) -> Manifest | None:
+    """The run from which a new one's changes are explained. Both lists have the latest first.
+
+    A live run is compared with the month before, however often its own month is run, since that
+    is the target that the account was last traded to. A what-if is compared with the live run
+    that it varies. So is a second run of the first month, which has no month before it.
+    """
+    if kind == "run" and earlier:
+        return earlier[0]
+    return live[0] if live else None
+
+
 def run_once(
     run: Run,
     as_of: dt.date | None = None,
@@ -204,8 +216,9 @@ def run_once(
     kind: Kind = "what-if" if what_if or overrides else "run"
     finish = partial(run.finish, kind=kind, month=month, overrides=list(overrides))
     live = live_runs(run.store, name, month)
-    previous = live[0] if live else None
-    if earlier := [manifest for manifest in live if manifest.as_of < str(month)]:
+    earlier = [manifest for manifest in live if manifest.as_of < str(month)]
+    previous = _compared_with(kind, live, earlier)
+    if earlier:
         run.earlier_notes = earlier[0].notes
     try:
         with one_thread():

@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skewbl.settings.flat import flat_settings
+from skewbl.settings.flat import changed_keys
 
 # Other processors and BLAS builds round differently. This is far below any figure that is shown.
 TOLERANCE = 1e-8
 
 
 def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> pd.DataFrame:
-    old, new = flat_settings(before), flat_settings(after)
-    rows = [(key, old.get(key, ""), new.get(key, "")) for key in sorted(old.keys() | new.keys())]
-    table = pd.DataFrame(rows, columns=["setting", "before", "after"])
-    return table[table["before"] != table["after"]]
+    rows = [(key, *texts) for key, texts in sorted(changed_keys(before, after).items())]
+    return pd.DataFrame(rows, columns=["setting", "before", "after"])
 
 
 def changed_values(

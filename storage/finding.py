@@ -79,6 +79,17 @@ def live_runs(store: Store, name: str, until: dt.date) -> list[Manifest]:
     return list(by_month.values())
 
 
+def replaced_run(store: Store, manifest: Manifest) -> Manifest | None:
+    """The live run of the same month that a live run took the place of, if there was one."""
+    if manifest.kind != "run":
+        return None
+    for other in newest_first(store, manifest.name):
+        is_same_month = other.kind == "run" and other.as_of == manifest.as_of
+        if is_same_month and other.succeeded and other.id < manifest.id:
+            return other
+    return None
+
+
 def last_month_of(store: Store, manifest: Manifest) -> Manifest:
     """A backfill's last successful month; any other run itself."""
     months = (named_run(store, run_id) for _, run_id in sorted(manifest.months.items())[::-1])

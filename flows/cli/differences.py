@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from flows.cli.explanation import print_causes
+from flows.cli.explanation import print_causes, print_views
 from flows.cli.inspection import traded_told
 from flows.cli.tables import print_table
 from flows.cli.terminal import printable
@@ -44,8 +44,10 @@ def diff(location: str | None, first: str, second: str, name: str | None) -> Non
         m.settings | {"code": m.code, "packages": m.packages} for m in (a.manifest, b.manifest)
     )
     _section("Settings", changed_settings(*described))
-    _section("Revised prices", _revised(a, b), most=20)
     old, new = (_with_last_month(store, run.manifest) for run in (a, b))
+    if "views" in old and "views" in new:
+        print_views(store, old.manifest, new.manifest)
+    _section("Revised prices", _revised(a, b), most=20)
     for title, artifact, keys, column, absent in _COMPARED:
         if artifact in old and artifact in new:
             changes = changed_values(old[artifact], new[artifact], keys, column, absent=absent)

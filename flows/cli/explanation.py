@@ -1,15 +1,21 @@
 """`explain`: why each target weight differs from the last live run's."""
 
+from contextlib import suppress
+from dataclasses import asdict
+
 import pandas as pd
 
 from flows.cli.inspection import say_which
 from flows.cli.tables import print_table
 from flows.cli.terminal import printable
-from skewbl.errors import InputError, listing, suggestion
+from skewbl.errors import InputError, SkewblError, listing, suggestion
 from skewbl.report.limits import binding
 from skewbl.report.positions import DUST
-from storage.finding import find_run
+from skewbl.report.record import Record
+from skewbl.report.view_changes import ViewChanges
+from storage.finding import find_run, replaced_run
 from storage.manifest import Manifest
+from storage.runs import StoredRun
 from storage.store import Store
 from tasks.reporting import record
 
@@ -46,24 +52,32 @@ def explain(
         earlier = store.manifest(manifest.previous or "")
         print(printable(f"Since {earlier.title if earlier else manifest.previous}:\n"))
         print_causes(changes, after, ticker)
-        if earlier and earlier.as_of == manifest.as_of and manifest.kind == "run":
-            _point_to_first(store, earlier)
+        if earlier:
+            print_views(store, earlier, manifest)
+        _point_to_replaced(store, manifest)
     # Another stock's own limit is no reason for this one's weight.
     limits = binding(this, besides=() if ticker is None else known - {ticker})
     none = "none" if ticker is None else f"none on {ticker}"
     print(printable(f"\nLimits that bind: {'; '.join(limits['words']) or none}."))
 
 
-def _point_to_first(store: Store, first: Manifest) -> None:
-    """A month that was run again: its first run has the change since the month before."""
-    while first.previous and (before := store.manifest(first.previous)):
-        if before.as_of != first.as_of:
+def print_views(store: Store, before: Manifest, after: Manifest) -> None:
+    """The views in force that changed, began or ended between two runs, if any did."""
+    with suppress(SkewblError):  # the causes can be told although the earlier run is damaged
+        runs = (Record(asdict(m), StoredRun(store, m)) for m in (before, after))
+        if sentences := ViewChanges.between(*runs).sentences():
+            print(printable("\n".join(["", *sentences])))
+
+
+def _point_to_replaced(store: Store, manifest: Manifest) -> None:
+    """For a month that was run again, the command that shows what the second run changed."""
+    with suppress(SkewblError):  # `verify` is what tells of another run's damage
+        replaced = replaced_run(store, manifest)
+        if replaced and replaced.id != manifest.previous:
             print(
-                f"\nThis month was run more than once. For the change since {before.as_of[:7]}: "
-                f"skewbl explain --run {first.id}"
+                "\nThis month was run more than once. For what differs from the run that this one "
+                f"replaced: skewbl diff {replaced.id} {manifest.id}"
             )
-            return
-        first = before
 
 
 def print_causes(

@@ -65,7 +65,7 @@ def _cautions(store: "Store", run_id: str, zone: str, *, chosen: bool) -> Iterat
     """What speaks against placing a live run's orders today. `chosen`: an old month is meant."""
     from skewbl.market.ending import today_in
     from skewbl.trading.account import are_same, has_orders
-    from storage.finding import named_run
+    from storage.finding import named_run, replaced_run
     from storage.runs import StoredRun
 
     run = StoredRun(store, named_run(store, run_id))
@@ -79,15 +79,13 @@ def _cautions(store: "Store", run_id: str, zone: str, *, chosen: bool) -> Iterat
             f"{due:%Y-%m} has ended. Bring the prices up to date before you trade."
         )
     with suppress(SkewblError):  # the run itself has warned of damage
-        replaced = StoredRun(store, named_run(store, about.previous)) if about.previous else None
-        if (
-            replaced
-            and replaced.manifest.as_of == about.as_of
-            and has_orders(replaced)
-            and are_same(replaced["holdings"], run["holdings"])
-        ):
+        replaced = replaced_run(store, about)
+        if replaced is None:
+            return
+        first = StoredRun(store, replaced)
+        if has_orders(first) and are_same(first["holdings"], run["holdings"]):
             yield (
-                f"This run replaces run {about.previous} of the same month, and has the same "
+                f"This run replaces run {replaced.id} of the same month, and has the same "
                 "holdings. If you placed that run's orders, these would trade twice."
             )
 

@@ -1,4 +1,4 @@
-"""What changed since the last live run, and why."""
+"""What changed since the live run that this one is compared with, and why."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,8 +13,8 @@ from skewbl.report.limits import limits_table, limits_told
 from skewbl.report.positions import DUST
 from skewbl.report.record import Record
 from skewbl.report.review import review_table
-from skewbl.report.views import as_typed, views_of
-from skewbl.settings.flat import flat_settings
+from skewbl.report.view_changes import ViewChanges
+from skewbl.settings.flat import changed_keys
 from skewbl.settings.schema import Settings
 
 # The artifacts of an earlier run that a report reads.
@@ -84,25 +84,10 @@ def _inputs(record: Record, previous: Record) -> Iterator[str]:
     for verb, names in (("New in", new - old), ("Gone from", old - new)):
         if names:
             yield f"{verb} the universe: {listing(sorted(names))}."
-    yield from _views(record, previous)
+    views = ViewChanges.between(previous, record)
+    yield from views.sentences()
     yield from _revisions(record, previous)
-    yield _settings(record, previous)
-
-
-def _views(record: Record, previous: Record) -> Iterator[str]:
-    """A dated view starts and ends with no change in the settings."""
-    new, old = (
-        {
-            (name.split(". ", 1)[-1], round(rate, 12)): typed
-            for name, rate, typed in zip(
-                views["view"], views["view_return"], as_typed(views, "view_return"), strict=True
-            )
-        }
-        for views in (views_of(record), views_of(previous))
-    )
-    for lead, these, those in (("New views", new, old), ("Views that ended", old, new)):
-        if only := [f"{key[0]} at {typed}" for key, typed in these.items() if key not in those]:
-            yield f"{lead}: {listing(only, 4)}."
+    yield _settings(record, previous, views.keys_told())
 
 
 def _revisions(record: Record, previous: Record) -> Iterator[str]:
@@ -123,14 +108,18 @@ def _whole(stored: Mapping[str, Any]) -> Mapping[str, Any]:
         return stored
 
 
-def _settings(record: Record, previous: Record) -> str:
-    new, old = (flat_settings(_whole(run.about["settings"])) for run in (record, previous))
+def _settings(record: Record, previous: Record, told: tuple[str, ...]) -> str:
+    """The settings that changed, but for those whose keys start as one of `told` does."""
+    differences = changed_keys(*(_whole(run.about["settings"]) for run in (previous, record)))
     changed = []
-    for key in new | old:
-        pair = [old.get(key, "unset"), new.get(key, "unset")]
-        if pair[0] != pair[1]:
-            if key.endswith(("].return", "choose.target")) and "unset" not in pair:
-                pair = [record.as_typed(key, rate) for rate in pair]
-            short = max(map(len, pair)) <= _SHORT_VALUE
-            changed.append(f"{key} ({pair[0]} → {pair[1]})" if short else key)
-    return f"Settings changed: {listing(changed, 6)}." if changed else "The settings are the same."
+    for key, texts in differences.items():
+        if key.startswith(told):
+            continue
+        pair = [text or "unset" for text in texts]
+        if key.endswith(("].return", "choose.target")) and all(texts):
+            pair = [record.as_typed(key, rate) for rate in pair]
+        short = max(map(len, pair)) <= _SHORT_VALUE
+        changed.append(f"{key} ({pair[0]} → {pair[1]})" if short else key)
+    if changed:
+        return f"Settings changed: {listing(changed, 6)}."
+    return "The other settings are the same." if differences else "The settings are the same."

@@ -73,6 +73,7 @@ def _facts(record: Record) -> dict[str, str]:
     excluded = found.loc[found["action"] == "exclude", "ticker"].nunique()
     warned = int(found["action"].isin(["warn", "ignore"]).sum())
     facts = {
+        "Tried": "; ".join(record.about.get("overrides", ())),
         "Data": overview.sample(record),
         "Quality": "passed"
         + f"; {counted(warned, 'finding')} to check" * bool(warned)
@@ -87,10 +88,15 @@ def _facts(record: Record) -> dict[str, str]:
 
 
 def _changed(record: Record) -> str:
+    compared = "the last live run"
+    if record.about["kind"] == "run" and "last_forecast" in record.tables:
+        month = record.tables["last_forecast"]["date"].iloc[0] - pd.offsets.MonthEnd()
+        compared = f"the run of {month:%Y-%m}"
     moved = causes_of(record).sum(axis="columns").abs().sum() / 2
-    if not (why := why_told(record)):
-        return "The target is that of the last live run."
-    return f"{moved:.1%} of the target, against the last live run. {why}"
+    why = why_told(record)
+    if not why:
+        return f"The target is that of {compared}."
+    return f"{moved:.1%} of the target, against {compared}. {why}"
 
 
 def _risk(record: Record) -> Table:

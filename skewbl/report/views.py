@@ -6,6 +6,7 @@ from skewbl.models import colour
 from skewbl.report import figures as f
 from skewbl.report.blocks import Chart, Column, Figure, Section, Table, number, numbers, row, words
 from skewbl.report.record import Record
+from skewbl.settings.view_pairs import view_number
 
 _MOST = 20
 _MONTHS = {"month": 1, "year": 12}
@@ -14,8 +15,7 @@ _MONTHS = {"month": 1, "year": 12}
 def views_of(record: Record) -> pd.DataFrame:
     """The views in force, each with the `period` that it was typed by."""
     views, given = record.tables["views"], record.about["settings"]["views"]
-    # A view's name starts with its place in the settings.
-    places = [int(name.partition(".")[0]) for name in views["view"]]
+    places = [view_number(name) for name in views["view"]]
     yearly = [record.is_yearly(f"views[{n}].return", given[n - 1]["return"]) for n in places]
     return views.assign(period=["year" if is_yearly else "month" for is_yearly in yearly])
 

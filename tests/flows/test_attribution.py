@@ -85,7 +85,9 @@ def test_stocks_that_enter_and_leave_are_explained(desk, monthly):
     np.testing.assert_allclose(found.sum(axis="columns"), change[found.index], atol=1e-14)
     assert "Did you mean 'AAPL'" in desk("explain", "APPL").err
 
-    assert desk.run()["attribution"].empty and "Nothing that bears" in desk.done("explain")
+    pd.testing.assert_frame_equal(desk.run()["attribution"], run["attribution"])
+    same = desk.run("--what-if")
+    assert "Nothing that bears" in desk.done("explain", "--run", same.manifest.id)
     tried = desk.run("--set", "choose.model=bl")
     assert list(causes(tried)) == ["other settings"]
     desk.done("prune", run.manifest.previous, "--delete")

@@ -73,7 +73,12 @@ def test_three_months(desk, monthly):
     shares = carry_over(october).add(pd.Series({"KO": 300}), fill_value=0)
     november = desk.run()
     assert not warned(november, "stale_holdings")
-    assert f"since 2022-10: skewbl explain --run {forgotten.manifest.id}" in desk.done("explain")
+    # A month that is run again keeps its reasons, and the way to the run that it replaced.
+    assert november.manifest.previous == forgotten.manifest.previous == october.manifest.id
+    assert "new returns" in set(november["attribution"]["cause"])
+    told = desk.done("explain")
+    assert f"Since {october.manifest.title}" in told
+    assert f"skewbl diff {forgotten.manifest.id} {november.manifest.id}" in told
 
     # October's account, valued by hand at both month-ends.
     then, now = (monthly.loc[day, shares.index] @ shares for day in ("2022-10-31", "2022-11-30"))
@@ -107,10 +112,28 @@ def test_old_holdings_are_caught_after_months_without_orders(account, monthly):
 
 def test_orders_from_old_prices_or_a_second_run_are_cautioned(account):
     arguments = ("run", "portfolio.yaml", "--direct")
+    account.run("--as-of", "2022-11")  # what both runs of December are compared with
     first, second = account(*arguments).err, account(*arguments, "--as-of", "2022-12").err
     ended = pd.Period(dt.date.today(), "M") - 1
     assert f"for 2022-12, the last complete month of the prices, but {ended} has ended" in first
     assert "trade twice" in second and "trade twice" not in first and "has ended" not in second
+
+
+def test_an_edited_view_is_one_changed_view(account):
+    first = account.run().manifest.id
+    edited = VIEWS[1] | {"return": "7%/year", "confidence": "80%", "until": "2030-01-31"}
+    account.portfolio(**ACCOUNT | {"views": [edited | {"name": "oil"}]})
+    again = account.run()
+    # The first month has no month before it, so its second run is compared with its first.
+    assert again.manifest.previous == first
+    assert list(again["attribution"]["cause"].unique()) == ["view 1. oil", "end of view 1. KO"]
+    page = (account.store / "reports" / again.manifest.id / "report.html").read_text("utf-8")
+    for told in (page, account.done("explain"), account.done("diff", first, again.manifest.id)):
+        assert (
+            "Changed views: oil (return 2.00%/year → 7.00%/year; confidence unset → 80%; "
+            "until unset → 2030-01-31; name unset → oil)."
+        ) in told
+        assert "Views that ended: KO at 9.00%/year." in told and "New views" not in told
 
 
 def test_what_ifs_alone_are_no_record(account):
