@@ -9,7 +9,7 @@ from skewbl.allocation.attainable import extent, is_feasible, least_trade
 from skewbl.allocation.limits import Limits, region_of
 from skewbl.allocation.limits.limit import Limit, Side, Situation
 from skewbl.allocation.limits.trading import Turnover
-from skewbl.allocation.limits.weights import Leverage
+from skewbl.allocation.limits.weights import Cash, Leverage
 from skewbl.allocation.region import BUDGET, Region
 from skewbl.errors import InputError, listing
 from skewbl.remarks import Remark
@@ -68,31 +68,49 @@ class Conflict:
         return f"{self.eased.name} {word} {self.eased.rounded(self.side)}"
 
 
-def feasible_region(limits: Limits, tickers: Sequence[Hashable]) -> Region:
-    """The region of the limits that bind a grid, or a refusal that names those at odds."""
+def feasible_region(
+    limits: Limits, tickers: Sequence[Hashable], *, holds_cash: bool = False
+) -> Region:
+    """The region of the limits that bind a grid, or a refusal that names those at odds.
+
+    A grid that `holds_cash` is bound by the limit on cash too.
+    """
     at = Situation(list(tickers))
     each = limits.on_weights
-    if is_feasible(region := region_of(each, at)):
-        return region
-    raise linear_conflict(each, at).refusal(at)
+    if holds_cash:
+        each = [*each, limits.by_name[Cash.kind]]
+    region = region_of(each, at)
+    if not is_feasible(region):
+        raise linear_conflict(each, at).refusal(at, has_cash=holds_cash)
+    return region
 
 
-def invested_part(limits: Limits, tickers: Sequence[Hashable]) -> tuple[Limits, float]:
-    """Limits for a grid, which holds no cash, and the share of the account that it then spans.
+def invested_share(limits: Limits, tickers: Sequence[Hashable]) -> float:
+    """The sum of the stocks' weights that is nearest to 100% within the limits.
 
-    That share is the whole, unless the limits can only be met with cash or a loan.
+    It is 100% unless the limits can only be met with cash or a loan. It is zero for a
+    market-neutral account, and below zero for one that is net short.
     """
-    at, cash = Situation(list(tickers)), limits.by_name.get("cash")
-    each = limits.on_weights
-    if cash is None or is_feasible(region_of(each, at)):
-        return limits, BUDGET
-    if not is_feasible(region := region_of([*each, cash], at)):
-        raise linear_conflict([*each, cash], at).refusal(at, has_cash=True)
-    share = BUDGET - float(np.clip(0.0, *extent(region, region.padded(np.zeros(region.k), 1.0))))
-    if share <= 0:
-        raise InputError("The limits leave nothing invested: all would be cash. Loosen them.")
-    scaled = (replace(one, lower=one.lower / share, upper=one.upper / share) for one in each)
-    return limits.plus(*scaled), share
+    if Cash.kind not in limits.by_name:
+        return BUDGET
+    if is_feasible(region_of(limits.on_weights, Situation(list(tickers)))):
+        return BUDGET
+    region = feasible_region(limits, tickers, holds_cash=True)
+    least_cash, most_cash = extent(region, region.padded(np.zeros(region.k), 1.0))
+    return BUDGET - float(np.clip(0.0, least_cash, most_cash))
+
+
+def of_invested_part(limits: Limits, share: float) -> Limits:
+    """The limits on weights as shares of the invested part, which is `share` of the account."""
+    scaled = []
+    for limit in limits.on_weights:
+        if isinstance(limit, Leverage):
+            # Leverage counts the cash too, so the stocks have only the rest of it.
+            of_stocks = (limit.upper - abs(BUDGET - share)) / share
+            scaled.append(replace(limit, upper=max(round(of_stocks, 12), BUDGET)))
+        else:
+            scaled.append(replace(limit, lower=limit.lower / share, upper=limit.upper / share))
+    return limits.plus(*scaled)
 
 
 def linear_conflict(limits: list[Limit], at: Situation) -> Conflict:

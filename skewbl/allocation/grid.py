@@ -14,7 +14,7 @@ from skewbl.allocation.lattice import (
     spread_lattice,
     spread_targets,
 )
-from skewbl.allocation.limits import Limits, Span
+from skewbl.allocation.limits import CASH, Limits, Span
 from skewbl.allocation.surface import Surface, universe
 from skewbl.allocation.tables import cell_table, weight_table
 from skewbl.errors import MAX_CELLS, InputError
@@ -113,22 +113,29 @@ def solve_models(
     conventions: Mapping[str, str] | None = None,
     risk_free: float = 0.0,
     traded: str | None = None,
+    holds_cash: bool = False,
 ) -> Grid:
     """The baseline's frontier, and every other model's grid on the same targets.
 
     `conventions` are "consistent" for a model that it leaves out. `funds` are those of the
-    `traded` model, or of the first with a grid where that one has none.
+    `traded` model, or of the first with a grid where that one has none. If the grid
+    `holds_cash`, each cell has a row of cash within its limit, which earns `risk_free`.
     """
     tickers = {model: universe(law) for model, law in laws.items()}
     if any(set(own) != set(tickers[baseline]) for own in tickers.values()):
         raise InputError("Every model's distribution must have the same tickers.")
     asked, columns = _axes(targets, exposures, len(tickers[baseline]))
     regions = {
-        order: feasible_region(limits or Limits(), list(order))
+        order: feasible_region(limits or Limits(), list(order), holds_cash=holds_cash)
         for order in dict.fromkeys(map(tuple, tickers.values()))
     }
     ways = dict.fromkeys(laws, "consistent") | dict(conventions or {})
-    surfaces = {m: Surface(law, regions[tuple(tickers[m])], ways[m]) for m, law in laws.items()}
+    surfaces = {
+        model: Surface(law, regions[tuple(tickers[model])], ways[model], risk_free)
+        for model, law in laws.items()
+    }
+    if holds_cash:
+        tickers = {model: [*own, CASH] for model, own in tickers.items()}
     classical = surfaces.pop(baseline)
     rows = spread_targets(classical, asked) if isinstance(asked, int) else asked
     frontier = frontier_lattice(classical, rows)

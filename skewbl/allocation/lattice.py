@@ -69,6 +69,9 @@ def spread_lattice(surface: Surface, targets: np.ndarray, count: int) -> Lattice
     ranges = np.full((len(targets), 2), np.nan)
     ranges[solved] = surface.exposure_ranges(targets[solved])
     wide = ranges[:, 1] - ranges[:, 0] > _POINT * surface.width
+    # An open side is measured in the row's least volatility, and a row all in cash has none.
+    holds_stocks = abs(frontier.weights[:, : surface.region.k]).sum(axis=1) > _POINT
+    wide &= holds_stocks | np.isfinite(ranges).all(axis=1)
 
     exposures = np.tile(frontier.exposure[:, None], count)
     own = np.zeros(len(targets), dtype=int)

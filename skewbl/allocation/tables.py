@@ -1,6 +1,7 @@
 """Solved cells as tidy tables. All figures are monthly decimals."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,16 @@ from skewbl.allocation.lattice import Lattice
 from skewbl.allocation.surface import Surface
 
 _STATUSES = ("optimal", "infeasible", "solver_failure")
+_NO_RISK = 1e-12  # the volatility of a cell that is all cash, but for rounding
 
 
 def cell_table(model: str, surface: Surface, lattice: Lattice, risk_free: float) -> pd.DataFrame:
     """A row for every cell, with figures computed from its weights."""
     solved = ~np.isnan(lattice.weights[:, 0])
     weights = lattice.weights if solved.all() else lattice.weights[solved]
-    law = surface.law.portfolio(weights)
+    law = surface.law.portfolio(weights[:, : surface.region.k])
+    if surface.region.has_cash:
+        law = replace(law, location=law.location + weights[:, -1] * risk_free)
     mean, volatility, nonspherical = law.mean, law.volatility, law.nonspherical_variance
     value_at_risk, cvar = law.losses(0.95)
     figures = {
@@ -25,7 +29,7 @@ def cell_table(model: str, surface: Surface, lattice: Lattice, risk_free: float)
         "shape": law.shape,
         "var_95": value_at_risk,
         "cvar_95": cvar,
-        "sharpe": (mean - risk_free) / volatility,
+        "sharpe": (mean - risk_free) / np.where(volatility > _NO_RISK, volatility, np.nan),
         "location": law.location,
         "spherical_variance": np.maximum(volatility * volatility - nonspherical, 0.0),
         "nonspherical_variance": nonspherical,

@@ -147,3 +147,15 @@ def test_a_floor_missed_by_less_than_a_share_does_not_get_a_buy_only_account_ref
     run = desk.run()
     assert "within_rounding" in codes(run)
     assert not run["trades"]["shares"].any()
+
+
+def test_a_market_neutral_account_with_a_group_limit_gets_a_target_and_a_grid(desk, monthly):
+    limits = {"cash": [1, 1], "bounds": ["-50%", "50%"], "groups": {"g": ["0%", "30%"]}}
+    views = [{"long": "AAPL", "short": "KO", "return": "20%/year"}]
+    prices = monthly[["AAPL", "JPM", "KO"]]
+    desk.portfolio(prices, constraints=limits, groups={"g": ["AAPL", "JPM"]}, views=views)
+    run = desk.run()
+    weights = run["weights"].query("model == 'skew_bl'").set_index("ticker")["weight"]
+    assert weights[["KO", "CASH"]].tolist() == pytest.approx([-0.3, 1])
+    assert "grid_with_cash" in codes(run)
+    assert (run["grid_weights"].query("ticker == 'CASH'")["weight"] == 1).all()
