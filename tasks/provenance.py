@@ -7,23 +7,44 @@ from pathlib import Path
 
 from storage.artifact import digest
 
-_NUMERICAL = ("numpy", "scipy", "pandas", "pyarrow", "daqp", "scikit-learn", "great-expectations")
+# Another version of any of these may give another result, so each is part of the reuse key.
+DECISIVE = (
+    # Arithmetic and solvers.
+    "numpy",
+    "scipy",
+    "pandas",
+    "scikit-learn",
+    "daqp",
+    "highspy",
+    "threadpoolctl",
+    # Reading, repairing and checking the settings and the data.
+    "pyyaml",
+    "pydantic",
+    "python-calamine",
+    "python-dateutil",
+    "tzdata",
+    "yfinance",
+    "skfolio",
+    "pyarrow",
+    "great-expectations",
+)
 
 
 @cache
 def package_versions() -> dict[str, str]:
-    names = ("skewbl", "prefect", "yfinance", "skfolio", *_NUMERICAL)
+    """The versions that a manifest records."""
+    names = ("skewbl", "prefect", *DECISIVE)
     return {"python": platform.python_version()} | {name: version(name) for name in names}
 
 
 @cache
 def code_version() -> str:
-    """A hash of the source and of the numerical packages' versions: stages are reused within it."""
+    """A hash of the source and of the decisive packages' versions: stages are reused within it."""
     root = Path(__file__).parent.parent
     sources = [
         digest(path.read_bytes())
-        for package in ("skewbl", "expectations", "tasks", "flows")
+        for package in ("skewbl", "expectations", "storage", "tasks", "flows")
         for path in sorted((root / package).rglob("*.py"))
         if path.parent != root / "skewbl/report"  # no artifact depends on it
     ]
-    return digest([sources, [package_versions()[name] for name in _NUMERICAL]])[:16]
+    return digest([sources, [package_versions()[name] for name in DECISIVE]])[:16]
