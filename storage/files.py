@@ -94,6 +94,14 @@ class Files:
         with self.faults("read", name):
             return self._fs.exists(f"{self._root}/{name}")
 
+    def modified(self, name: str) -> float | None:
+        """When a file was last written, in seconds by the store's own clock. None if it is gone."""
+        with self.faults("read", name):
+            try:
+                return self._fs.modified(f"{self._root}/{name}").timestamp()
+            except FileNotFoundError:
+                return None
+
     def delete(self, name: str) -> None:
         with self.faults("delete", name), suppress(FileNotFoundError):
             self._fs.rm_file(f"{self._root}/{name}")

@@ -69,12 +69,13 @@ def prune(store: Store, run_ids: Sequence[str]) -> tuple[Surplus, list[str]]:
 
     A writer may be about to name any file or backfilled month, so beside one these all stay.
     """
-    with pruning(store.files) as writers:
+    with pruning(store.files) as turn:
+        writers = turn.writers
         found = surplus(store, run_ids, months=not writers)
         if writers:
             found = Surplus(found.runs, found.records, {})
         for name in (*found.records, *found.unused):
-            store.files.delete(name)
+            turn.delete(name)
     return found, writers
 
 

@@ -1,10 +1,14 @@
 """`prune` lists first, keeps every other run whole, and yields to a writer."""
 
+import datetime as dt
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 
-from storage import open_run
+from storage import open_run, turns
+from storage.files import Files, StoreError
 from storage.store import Store
 from storage.turns import pruning, writing
 
@@ -64,7 +68,7 @@ def test_a_run_writes_again_what_was_pruned_while_it_computed(desk, runs, monkey
     assert list(Store(desk.store).faults()) == [] and len(open_run()["returns"]) == 6 * 90
 
 
-def test_a_writer_waits_for_a_prune(tmp_path):
+def test_a_writer_waits_for_a_prune_and_says_so(tmp_path, caplog):
     files, began = Store(tmp_path).files, threading.Event()
 
     def write():
@@ -75,6 +79,77 @@ def test_a_writer_waits_for_a_prune(tmp_path):
         threading.Thread(target=write).start()
         assert not began.wait(0.3)
     assert began.wait(60)
+    (said,) = caplog.records
+    assert said.levelname == "WARNING" and "`skewbl prune`" in said.message
+
+
+@pytest.fixture
+def bucket(tmp_path, monkeypatch):
+    """A store with no locks, like S3, whose marks are renewed without delay."""
+    monkeypatch.setattr(turns, "_RENEWAL_SECONDS", 0.01)
+    return Files(f"memory://{tmp_path.name}")
+
+
+def backdate(bucket, name, seconds):
+    """Make it look as if a file was last written that long ago, by the bucket's clock."""
+    file = bucket._fs.store[f"{bucket._root}/{name}"]
+    file.modified = dt.datetime.now(dt.UTC) - dt.timedelta(seconds=seconds)
+
+
+def set_clock(monkeypatch, ahead, sleep=time.sleep):
+    """Put this machine's clock ahead, as after a time asleep."""
+    clock = SimpleNamespace(time=lambda: time.time() + ahead, sleep=sleep)
+    monkeypatch.setattr(turns, "time", clock)
+
+
+def await_renewal(bucket, mark):
+    backdate(bucket, mark, 3600)
+    deadline = time.monotonic() + 60
+    while bucket.modified(mark) < time.time() - 3000:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize("clock_error", [0, 600, -600])
+def test_a_killed_prune_holds_up_a_run_in_a_bucket_for_two_minutes(
+    bucket, monkeypatch, caplog, clock_error
+):
+    mark = f"busy/prune-{int(time.time())}-killed"
+    bucket.write(mark, b"")
+    ages_to_come = [60, 90, 121]
+    set_clock(monkeypatch, clock_error, lambda _: backdate(bucket, mark, ages_to_come.pop(0)))
+    with writing(bucket):
+        assert ages_to_come == []
+    assert "2 minutes" in caplog.text and bucket.address(mark) in caplog.text
+    assert bucket.names("busy") == []
+
+
+def test_a_living_prune_renews_its_mark(bucket):
+    bucket.write("unused", b"")
+    with pruning(bucket) as turn:
+        await_renewal(bucket, f"busy/{bucket.names('busy')[0]}")
+        turn.delete("unused")
+    assert not bucket.exists("unused") and bucket.names("busy") == []
+
+
+def test_a_prune_that_slept_deletes_nothing_more_though_it_renews_its_mark(bucket, monkeypatch):
+    bucket.write("wanted again", b"")
+    with pruning(bucket) as turn:
+        set_clock(monkeypatch, 61)
+        for _ in range(2):
+            await_renewal(bucket, f"busy/{bucket.names('busy')[0]}")
+        with pytest.raises(StoreError, match="prune again"):
+            turn.delete("wanted again")
+    assert bucket.exists("wanted again")
+
+
+@pytest.mark.parametrize(("hours", "respected"), [(23, True), (25, False)])
+def test_a_silent_writer_in_a_bucket_is_respected_for_a_day(bucket, hours, respected):
+    mark = "busy/writer-0-asleep"
+    bucket.write(mark, b"")
+    backdate(bucket, mark, hours * 3600)
+    with pruning(bucket) as turn:
+        assert (mark in turn.writers) == respected
 
 
 def test_a_damaged_manifest_stops_it(desk, runs):
