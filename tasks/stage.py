@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from skewbl import progress
+from skewbl.errors import SkewblError
 from storage.artifact import Artifact
 from tasks.arguments import described
 from tasks.outputs import Outputs
@@ -94,7 +95,13 @@ def _perform(
 
     # Prefect draws its graph from the identity of a task's arguments.
     def watched(after: list[object]) -> R:
-        result = work()
+        from prefect.logging import get_run_logger
+
+        try:
+            result = work()
+        except SkewblError:
+            get_run_logger().info("This stage failed.")  # the flow tells why, once
+            raise
         if isinstance(result, Outputs):
             _log(result)
         elif finding:

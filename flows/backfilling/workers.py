@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 from flows.backfilling.chunks import Drafts, Names, draft_months
@@ -66,6 +67,13 @@ def estimate_months(assignment: Assignment, names: Names) -> Drafts:
         return draft_months(*_open(assignment), names)
 
 
+def _estimate_on_cluster(assignment: Assignment, names: Names) -> Drafts:
+    """Take a chunk of months as far as the months before them play no part."""
+    # A Dask worker sends its own lines to the UI, so it needs our filters for them too.
+    import_module("flows.orchestration.run_log")
+    return estimate_months(assignment, names)
+
+
 # Starts a chunk, and gives a future of its drafts.
 Submit = Callable[[Assignment, Names], Any]
 
@@ -96,7 +104,7 @@ def worker_pool(run: Run, workers: int, dask: str | None) -> Iterator[Submit]:
             from prefect_dask import DaskTaskRunner
 
             cluster = stack.enter_context(DaskTaskRunner(address=dask))
-            yield lambda *work: _as_task(run, cluster, estimate_months, *work)
+            yield lambda *work: _as_task(run, cluster, _estimate_on_cluster, *work)
             return
         pool = stack.enter_context(_cluster(dask) if dask else processes(workers))
         if run.watched:

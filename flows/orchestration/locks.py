@@ -3,6 +3,7 @@
 So a lock's file that nobody holds is proof of a death, and a turn is never kept by the dead.
 """
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from prefect.settings import get_current_settings
 
 from storage.turns import is_held
 
+log = logging.getLogger("skewbl")
+
 
 def _path(kind: str, name: str = "") -> Path:
     folder = get_current_settings().home / "skewbl" / kind
@@ -20,8 +23,17 @@ def _path(kind: str, name: str = "") -> Path:
     return folder / name
 
 
-def turn(name: str) -> FileLock:
-    return FileLock(_path("turns", name))
+@contextmanager
+def turn(name: str) -> Iterator[None]:
+    """Wait until no other run on this machine holds the turn of that name, and hold it."""
+    path = _path("turns", name)
+    if is_held(path):
+        log.warning(
+            "Waiting for another run of this portfolio to end. To go on sooner, cancel that run "
+            "in the UI."
+        )
+    with FileLock(path):
+        yield
 
 
 def attempt(flow_run: FlowRun) -> str:

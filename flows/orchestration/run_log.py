@@ -1,4 +1,4 @@
-"""A run's log in the Prefect UI: what was found, and a refusal told once."""
+"""A run's log in the Prefect UI: what each stage found, under its name, and a refusal told once."""
 
 import functools
 import logging
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import ParamSpec, cast
 
+from prefect.context import TaskRunContext
 from prefect.logging import get_run_logger
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Failed
@@ -33,8 +34,9 @@ def refusing(flow: Callable[P, str]) -> Callable[P, str]:
 
 @contextmanager
 def _library_warnings() -> Iterator[None]:
-    """Those that are no stage's, such as of a damaged file in the store."""
+    """Those that are in no stage's result, such as of a damaged file or a wait for `prune`."""
     handler, log = APILogHandler(logging.WARNING), logging.getLogger("skewbl")
+    handler.setFormatter(_StageFormatter())
     log.addHandler(handler)
     try:
         yield
@@ -42,12 +44,32 @@ def _library_warnings() -> Iterator[None]:
         log.removeHandler(handler)
 
 
+class _StageFormatter(logging.Formatter):
+    """Starts a line with the name of the stage that is running, if one is."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = super().format(record)
+        context = TaskRunContext.get()
+        return f"{context.task_run.name}: {line}" if context else line
+
+
+def _name_the_stage(record: logging.LogRecord) -> bool:
+    """Prefect's default UI shows a run's lines without the tasks that logged them."""
+    if _is_ours(record):
+        record.msg = f"{getattr(record, 'task_run_name', '')}: {record.getMessage()}"
+        record.args = ()
+    return True
+
+
+def _is_ours(record: logging.LogRecord) -> bool:
+    return getattr(record, "flow_name", None) in ("rebalance", "backfill")
+
+
 def _is_news(record: logging.LogRecord) -> bool:
     """Prefect repeats an exception at each level that it passes, and each task's state."""
     if record.exc_info and isinstance(record.exc_info[1], SkewblError):
         return False
-    ours = getattr(record, "flow_name", None) in ("rebalance", "backfill")
-    if ours and str(record.msg).startswith("Finished in state"):
+    if _is_ours(record) and str(record.msg).startswith("Finished in state"):
         record.msg = record.msg.partition("(")[0]
         return record.name == "prefect.flow_runs"
     return True
@@ -55,3 +77,4 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 for _name in ("prefect.flow_runs", "prefect.task_runs", "prefect.engine"):
     logging.getLogger(_name).addFilter(_is_news)
+logging.getLogger("prefect.task_runs").addFilter(_name_the_stage)
