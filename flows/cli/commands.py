@@ -99,6 +99,26 @@ def serve(*config: Path, store: Store = None, port: int = 4200) -> None:
     serving.serve(config, store, port)
 
 
+@app.command(sort_key=2.5)
+def ui(
+    *,
+    port: Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))] = 4200,
+    public_url: str | None = None,
+) -> None:
+    """Keep only the Prefect server and its UI running: to look at past runs, or for workers.
+
+    Parameters
+    ----------
+    port
+        The port on 127.0.0.1.
+    public_url
+        The https address of a proxy of yours in front of it. The server then needs a password.
+    """
+    from flows.orchestration import serving
+
+    serving.serve_ui(port, public_url)
+
+
 @app.command(sort_key=3)
 def init(folder: Annotated[Path, Parameter(help="Where to write them.")] = Path(), /) -> None:
     """Write a commented portfolio.yaml and prefect.yaml to start from."""

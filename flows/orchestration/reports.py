@@ -10,14 +10,13 @@ from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
 
+from flows.orchestration.guard import why_refused
 from storage.files import Files, StoreError
 from tasks.reporting import report_name
 
 # What `serve` tells the runs that it starts: where reports are served, and which store's.
 _URL, _STORE = "SKEWBL_REPORTS_URL", "SKEWBL_REPORTS_STORE"
 _FILE = re.compile(r"/(reports/[\w-]+/\w+\.(html|csv))(\?.*)?", re.ASCII)
-# A site that points a name of its own at 127.0.0.1 is not answered. A tunnel may change the port.
-_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "connect-src 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -77,8 +76,9 @@ class _Request(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
-        if not _HOST.fullmatch(self.headers.get("Host", "")):
-            return self.send_error(HTTPStatus.FORBIDDEN, explain="Open it as 127.0.0.1")
+        reason = why_refused({key.lower(): value for key, value in self.headers.items()})
+        if reason:
+            return self.send_error(HTTPStatus.FORBIDDEN, explain=reason.removesuffix("."))
         asked = _FILE.fullmatch(self.path)
         try:
             data = self.server.read(asked[1]) if asked else None

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from flows.orchestration.access import check_server, denials_explained, own_password
 from skewbl.errors import InputError, SkewblError
 
 STARTUP_SECONDS = 300
@@ -23,34 +24,60 @@ DEFAULTS = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
 }
+# The UI calls the API at whatever address it was itself opened: localhost, a tunnel or a proxy.
+_PATHS = {"PREFECT_SERVER_API_BASE_PATH": "/api", "PREFECT_SERVER_UI_API_URL": "/api"}
 
 
 @contextmanager
 def prefect_api(
     meanwhile: Callable[[], object], port: int | None = None
 ) -> Iterator["subprocess.Popen[bytes] | None"]:
-    """Point Prefect at the user's server, or at one started here, whose process is yielded.
+    """Point Prefect at the user's server, or at one started here, whose process is yielded."""
+    os.environ.update(QUIET)
+    from prefect.settings import get_current_settings
+
+    url = get_current_settings().api.url
+    if not url:
+        with started_server(meanwhile, port) as server:
+            yield server
+        return
+    check_server(url)
+    meanwhile()
+    with denials_explained(url):
+        yield None
+
+
+@contextmanager
+def started_server(
+    meanwhile: Callable[[], object], port: int | None, public_origin: str | None = None
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Start a server that answers only the user, and point Prefect at it.
 
     With a `port` the server is a lasting one, with its UI and scheduler. `meanwhile` is slow work
-    to do while it comes up.
+    to do while it comes up. `public_origin` is where a proxy of the user's offers it.
     """
     os.environ.update(QUIET)
     from filelock import FileLock
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+    from prefect.settings import (
+        PREFECT_API_AUTH_STRING,
+        PREFECT_API_URL,
+        get_current_settings,
+        temporary_settings,
+    )
 
     settings = get_current_settings()
-    if settings.api.url:
-        _check(settings.api.url)
-        meanwhile()
-        yield None
-        return
     number = _free(port or 0)
     # Behind a company's proxy, Prefect's client would ask the proxy for our own server.
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     if direct != "*":
         os.environ["no_proxy"] = ",".join(filter(None, [direct, "127.0.0.1"]))
     url = f"http://127.0.0.1:{number}/api"
-    env = DEFAULTS | dict(os.environ) | {"PREFECT_API_URL": url, "PREFECT_SERVER_UI_API_URL": url}
+    client_settings = {PREFECT_API_URL: url}
+    password = own_password()
+    if password:
+        client_settings[PREFECT_API_AUTH_STRING] = password
+        os.environ["PREFECT_API_AUTH_STRING"] = password  # for the runs that `serve` starts
+    env = DEFAULTS | dict(os.environ) | _PATHS | {"PREFECT_API_URL": url}
     kind = "lasting" if port else "brief"
     with (
         tempfile.TemporaryFile() as output,
@@ -60,8 +87,9 @@ def prefect_api(
         # Two servers that migrate one new database at the same time break it.
         starting = FileLock(settings.home / "skewbl-server.lock")
         starting.acquire()
+        arguments = [str(number), kind, lifeline.lock_file, public_origin or ""]
         server = subprocess.Popen(
-            [sys.executable, "-P", "-m", _PROCESS, str(number), kind, lifeline.lock_file],
+            [sys.executable, "-P", "-m", _PROCESS, *arguments],
             env=env,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -77,7 +105,7 @@ def prefect_api(
                 said = output.read().decode(errors="replace").strip()[-600:]
                 raise SkewblError(f"The Prefect server did not start (--direct needs none). {said}")
             starting.release()
-            with temporary_settings({PREFECT_API_URL: url}):
+            with temporary_settings(client_settings):
                 yield server
         finally:
             starting.release()
@@ -95,24 +123,6 @@ def scratch_folder() -> "tempfile.TemporaryDirectory[str]":
     home = get_current_settings().home.resolve()
     home.mkdir(parents=True, exist_ok=True)
     return tempfile.TemporaryDirectory(prefix="skewbl-", dir=home, ignore_cleanup_errors=True)
-
-
-def _check(url: str) -> None:
-    from prefect.client.orchestration import get_client
-
-    with get_client(sync_client=True) as client:
-        try:
-            client.read_flows(limit=1)
-        except Exception as error:
-            if getattr(getattr(error, "response", None), "status_code", None) == 401:
-                raise SkewblError(
-                    f"The Prefect server {url} wants a password: set PREFECT_API_AUTH_STRING."
-                ) from None
-            cause = str(error).partition("\n")[0]
-            raise SkewblError(
-                f"The Prefect server {url} does not answer ({cause}). "
-                "Start it, unset PREFECT_API_URL, or add --direct."
-            ) from None
 
 
 def _free(port: int) -> int:

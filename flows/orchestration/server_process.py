@@ -7,6 +7,8 @@ import threading
 
 from filelock import FileLock
 
+from flows.orchestration.guard import guarded
+
 
 def _end_with(lifeline: str) -> None:
     # The parent holds this lock until it is done with us, or dies. A pipe would not do: on Windows
@@ -18,15 +20,15 @@ def _end_with(lifeline: str) -> None:
         signal.raise_signal(signal.SIGTERM)
 
 
-def main(port: int, lasting: bool, lifeline: str) -> None:
+def main(port: int, lasting: bool, lifeline: str, public_origin: str | None) -> None:
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
     gc.set_threshold(50_000)  # a quicker start
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=not lasting, final=True)
+    app = guarded(create_app(ephemeral=not lasting, final=True), public_origin)
     uvicorn.run(app, host="127.0.0.1", port=port, log_level="error", timeout_graceful_shutdown=3)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] == "lasting", sys.argv[3])
+    main(int(sys.argv[1]), sys.argv[2] == "lasting", sys.argv[3], sys.argv[4] or None)

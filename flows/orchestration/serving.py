@@ -1,10 +1,15 @@
-"""`serve`: a Prefect server, its UI and each portfolio's deployments, in one process tree."""
+"""`serve`: a Prefect server, its UI and each portfolio's deployments, in one process tree.
+
+`ui` is the server and its UI alone.
+"""
 
 import asyncio
 import datetime as dt
 import logging
 import os
+import re
 import signal
+import time
 import uuid
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -15,7 +20,8 @@ from subprocess import Popen
 from typing import TYPE_CHECKING
 
 from flows.cli.terminal import printable
-from flows.orchestration.server import prefect_api, scratch_folder
+from flows.orchestration.access import own_password
+from flows.orchestration.server import QUIET, prefect_api, scratch_folder, started_server
 from skewbl.errors import InputError, SkewblError
 from skewbl.settings.loading import load_settings
 from skewbl.settings.schema import Settings
@@ -25,6 +31,8 @@ if TYPE_CHECKING:
     from storage.store import Store
 
 log = logging.getLogger("skewbl")
+# Prefect's own format names the task, as our lines already do. This one names the run instead.
+_STAGE_LINE = "%(asctime)s.%(msecs)03d | %(levelname)-7s | Flow run %(flow_run_name)r - %(message)s"
 
 
 def serve(configs: Sequence[Path], store: str | None, port: int) -> None:
@@ -38,10 +46,9 @@ def serve(configs: Sequence[Path], store: str | None, port: int) -> None:
     opened = Store(store)
     if home := os.environ.get("PREFECT_HOME"):  # the working folder is about to change
         os.environ["PREFECT_HOME"] = str(Path(home).expanduser().resolve())
-    # A script that starts it in the background hands down SIGINT as ignored.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    os.environ.setdefault("PREFECT_LOGGING_FORMATTERS_STANDARD_TASK_RUN_FMT", _STAGE_LINE)
     with (
-        suppress(KeyboardInterrupt),
+        _until_interrupted(),
         prefect_api(lambda: import_module("flows.orchestration.recovery"), port) as server,
         # Prefect puts a run's working folder first on sys.path: it must hold no one's modules.
         scratch_folder() as empty,
@@ -50,6 +57,42 @@ def serve(configs: Sequence[Path], store: str | None, port: int) -> None:
     ):
         asyncio.run(_serve(portfolios, opened, server, alone))
     log.info("Stopped. A month that falls due meanwhile is run when `skewbl serve` is back.")
+
+
+def serve_ui(port: int, public_url: str | None) -> None:
+    """Keep our server running with no portfolio: to look at past runs, or for workers."""
+    os.environ.update(QUIET)
+    public_origin = _public_origin(public_url) if public_url else None
+    with _until_interrupted(), started_server(lambda: None, port, public_origin) as server:
+        _tell("Prefect UI", public_origin or f"http://127.0.0.1:{port}")
+        print("Stop with Ctrl-C.", flush=True)
+        while server.poll() is None:
+            time.sleep(1)
+        raise SkewblError("The Prefect server has stopped: start `skewbl ui` again.")
+
+
+def _public_origin(url: str) -> str:
+    """A proxy's address as a browser writes it in the Origin header."""
+    origin = url.lower().removesuffix("/").removesuffix(":443")
+    if not re.fullmatch(r"https://[a-z0-9.-]+(:[0-9]+)?", origin):
+        raise InputError(
+            f"--public-url must be an https address with no path, such as "
+            f"https://prefect.example.com, not {url!r}."
+        )
+    if own_password() is None:
+        raise InputError(
+            "With --public-url others can reach the server, so it needs a password: set "
+            "PREFECT_SERVER_API_AUTH_STRING to something like admin:PASSWORD."
+        )
+    return origin
+
+
+@contextmanager
+def _until_interrupted() -> Iterator[None]:
+    # A script that starts us in the background hands down SIGINT as ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield
 
 
 @contextmanager

@@ -31,6 +31,7 @@ from skewbl.settings.loading import load_settings
 from storage import open_run
 from storage.runs import new_id
 from storage.store import Store
+from storage.turns import pruning
 
 # Each of these follows the one before it in the graph, perhaps by way of others.
 CHAIN = [
@@ -48,6 +49,13 @@ CHAIN = [
 ]
 BRANCHES = [("fits", "likelihood-ratio test"), ("posteriors", "grid"), ("holdings", "weights")]
 LAST_MONTH = pd.Timestamp.now("UTC").tz_localize(None).to_period("M") - 1
+PASSWORD = "admin:secret"
+# All that `run` and `serve` are told of it. They must pass it to their own clients.
+PROTECTED = {"PREFECT_SERVER_API_AUTH_STRING": PASSWORD}
+
+
+def client_of(url):
+    return {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": PASSWORD}
 
 
 def write(folder, name, path="prices.csv", **more):
@@ -68,7 +76,7 @@ def site(processes, daily):
     (folder / "tasks.py").write_text("raise SystemExit('the user\\'s own tasks.py was imported')")
     once = write(folder, "once", trading={"holdings": "holdings.csv"})
     dead_proxy = {"http_proxy": f"http://127.0.0.1:{processes.free_port()}", "no_proxy": "a.test"}
-    summary = processes.finish("skewbl", "run", once, **dead_proxy)
+    summary = processes.finish("skewbl", "run", once, **dead_proxy, **PROTECTED)
 
     processes.env |= {
         "PREFECT_RUNNER_POLL_FREQUENCY": "2",
@@ -81,7 +89,11 @@ def site(processes, daily):
     serve = start_serving(processes, port, minutely, write(folder, "old", "old.csv"))
     # Prefect's client tries again on the 503 that the server answers while SQLite is busy.
     with PrefectHttpxSyncClient(
-        base_url=url, trust_env=False, timeout=60, raise_on_all_errors=False
+        base_url=url,
+        auth=tuple(PASSWORD.split(":")),
+        trust_env=False,
+        timeout=60,
+        raise_on_all_errors=False,
     ) as client:
         api = Api(client, processes.until)
         with ThreadPoolExecutor(1) as meanwhile:  # or a second minute would pass, with a run
@@ -95,7 +107,7 @@ def site(processes, daily):
 
 
 def start_serving(processes, port, *configs):
-    serve = processes.start("skewbl", "serve", *configs, "--port", port)
+    serve = processes.start("skewbl", "serve", *configs, "--port", port, **PROTECTED)
     processes.until(lambda: "Ctrl-C" in serve.said() or serve.poll() is not None)
     assert serve.poll() is None, serve.said()
     return serve
@@ -110,9 +122,9 @@ def deploy_with_a_worker(processes, url, api):
     timetable = plan.read_text().replace("0 6 1 * *", "* * * * *")
     plan.write_text(timetable.replace("America/New_York", "UTC"))
     worker = ("worker", "start", "--pool", "skewbl", "--type", "process")
-    processes.start("prefect", *worker, cwd=home, PREFECT_API_URL=url)
+    processes.start("prefect", *worker, cwd=home, **client_of(url))
     processes.until(lambda: api.get("/work_pools/skewbl").is_success)
-    processes.finish("prefect", "--no-prompt", "deploy", "--all", cwd=home, PREFECT_API_URL=url)
+    processes.finish("prefect", "--no-prompt", "deploy", "--all", cwd=home, **client_of(url))
 
 
 class Api:
@@ -196,7 +208,7 @@ def test_a_one_off_run_is_all_there_when_a_server_is_opened_later(site):
     assert stored.id in site.summary
 
 
-def test_each_stage_logs_one_line_of_what_it_found_and_its_warnings_as_such(site):
+def test_each_stage_logs_one_line_of_what_it_found_and_its_warnings_under_its_name(site):
     stored = open_run(site.folder / "artifacts", name="once").manifest
     run = {"id": stored.prefect_run}
     log = site.api.log(run)
@@ -204,7 +216,9 @@ def test_each_stage_logs_one_line_of_what_it_found_and_its_warnings_as_such(site
         lines = [line for line in log if line["task_run_id"] == task["id"]]
         (finding,) = [line["message"] for line in lines if line["level"] == logging.INFO]
         assert finding and "\n" not in finding and "state" not in finding, task["name"]
-    warnings = [line["message"] for line in log if line["level"] == logging.WARNING]
+        assert all(line["message"].startswith(f"{task['name']}: ") for line in lines)
+    warned = [line["message"] for line in log if line["level"] == logging.WARNING]
+    warnings = [message.partition(": ")[2] for message in warned]
     assert stored.warnings and sorted(warnings) == sorted(stored.warnings)
 
 
@@ -234,6 +248,22 @@ def test_serve_tells_the_ui_and_the_next_run_and_listens_on_loopback_only(site):
     for flow in ("rebalance", "backfill"):
         schema = site.api.deployment(f"{flow}/old")["parameter_openapi_schema"]
         assert all(field["description"] for field in schema["properties"].values())
+
+
+def test_the_server_answers_only_its_own_pages_and_wants_its_password(site):
+    def status(**headers):
+        answer = site.api.get("/admin/version", headers=headers)
+        assert "access-control-allow-origin" not in answer.headers
+        return answer.status_code
+
+    assert status(Origin=f"http://127.0.0.1:{site.port}") == 200
+    assert status(Host="localhost:9000", Origin="http://localhost:9000") == 200  # a tunnel
+    assert status(Origin=f"http://127.0.0.1:{site.port + 1}") == 403
+    assert status(Host=f"site.test:{site.port}") == 403
+    assert httpx.get(f"{site.url}/admin/version", trust_env=False).status_code == 401
+    # So the UI asks the address at which it was opened, and is never a foreign page.
+    settings = httpx.get(f"http://127.0.0.1:{site.port}/ui-settings", trust_env=False).json()
+    assert settings["api_url"] == "/api"
 
 
 @pytest.mark.parametrize(("name", "home"), [("minutely", ""), ("portfolio", "with a worker")])
@@ -294,6 +324,8 @@ def test_a_backfill_shows_its_progress(site, triggered):
     assert (run["name"], run["state_name"]) == ("old 2022-07 to 2022-12", "Completed")
     progress = [a["data"] for a in site.api.of("artifacts", run) if a["type"] == "progress"]
     assert progress == [100]
+    said = [line["message"] for line in site.api.log(run)]
+    assert any(line.startswith("decide 2022-07 to 2022-12: ") for line in said)
 
 
 def test_runs_of_one_portfolio_do_not_overlap(site, processes, triggered):
@@ -322,7 +354,7 @@ def alerts(site, processes):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         example = Path(__file__).parents[2] / "examples/alert.py"
         address = f"http://127.0.0.1:{server.server_port}/"
-        processes.finish("python", example, address, PREFECT_API_URL=site.url)
+        processes.finish("python", example, address, **client_of(site.url))
         yield received
         server.shutdown()
 
@@ -332,10 +364,17 @@ def test_a_refused_run_is_failed_with_its_cause_and_raises_the_alert(site, proce
     prices.loc["2021-05-31", "KO"] = -1
     prices.to_csv(site.folder / "bad.csv")
     config = write(site.folder, "bad", "bad.csv")
-    said = processes.finish("skewbl", "run", config, code=3, PREFECT_API_URL=site.url)
+    with pruning(Store(site.folder / "artifacts").files):  # it has to wait to store its findings
+        process = processes.start("skewbl", "run", config, **client_of(site.url))
+        processes.until(lambda: "Waiting for `skewbl prune`" in process.said())
+    assert process.wait(400) == 3
+    said = process.said()
     assert "KO, 2021-05-31" in said and "Traceback" not in said
     run = site.api.ended(name={"any_": ["bad 2022-12"]})
     assert run["state_name"] == "Failed" and "KO, 2021-05-31" in run["state"]["message"]
+    levels = {line["message"]: line["level"] for line in site.api.log(run)}
+    assert "quality gate: This stage failed." in levels
+    assert [levels[text] for text in levels if "`skewbl prune`" in text] == [logging.WARNING]
     assert "bad-quality" in [artifact["key"] for artifact in site.api.of("artifacts", run)]
     assert "KO, 2021-05-31" in processes.until(lambda: alerts, 60)[0]["text"]
 
@@ -343,7 +382,7 @@ def test_a_refused_run_is_failed_with_its_cause_and_raises_the_alert(site, proce
 @pytest.fixture
 def idle(site, tmp_path):
     """A portfolio whose deployments nothing polls, with the server in this process's settings."""
-    from prefect.settings import PREFECT_API_URL, PREFECT_HOME, temporary_settings
+    from prefect.settings import temporary_settings
 
     from flows.orchestration.deployments import Portfolio
 
@@ -353,7 +392,7 @@ def idle(site, tmp_path):
         for end in "ab"
     ]
     settings, store = load_settings(site.folder / "old.yaml"), Store(tmp_path / "store")
-    with temporary_settings({PREFECT_API_URL: site.url, PREFECT_HOME: tmp_path}):
+    with temporary_settings({"api.url": site.url, "api.auth_string": PASSWORD, "home": tmp_path}):
         yield Portfolio(settings, store, *(UUID(deployment["id"]) for deployment in ids))
 
 

@@ -10,9 +10,9 @@ from storage.files import Files
 PAGE = "<p>χ²</p>".encode()
 
 
-def get(port, path, host=None):
+def get(port, path, host=None, **headers):
     connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
-    connection.request("GET", path, headers={"Host": host} if host else {})
+    connection.request("GET", path, headers={"Host": host or f"127.0.0.1:{port}"} | headers)
     with connection.getresponse() as answer:
         return answer.status, answer.read(), answer.headers["Content-Type"]
 
@@ -71,6 +71,11 @@ def test_links_out_of_the_reports_folder_are_not_followed(site):
 @pytest.mark.parametrize("host", ["site.test", "127.0.0.1.site.test", "localhost.site.test:80"])
 def test_a_request_for_another_host_s_name_is_refused(site, host):
     assert get(site[1], "/reports/run-1/report.html", host)[0] == 403
+
+
+@pytest.mark.parametrize("origin", ["https://site.test", "null", "http://127.0.0.1:1"])
+def test_a_request_from_another_page_is_refused(site, origin):
+    assert get(site[1], "/reports/run-1/report.html", Origin=origin)[0] == 403
 
 
 def test_a_remote_store_is_served_on_another_port_when_its_own_is_taken(tmp_path, monkeypatch):
