@@ -13,9 +13,8 @@ from typing import Any
 import pandas as pd
 
 from skewbl.errors import IncompleteError, SkewblError
+from skewbl.report.order_files import WRITERS, csv_bytes
 from skewbl.report.record import Record
-from skewbl.trading.account import holdings_csv
-from skewbl.trading.orders import trades_csv
 from storage.artifact import Artifact
 from storage.files import DamagedError
 from storage.manifest import Manifest
@@ -26,7 +25,6 @@ from tasks.run import Run
 from tasks.stage import step
 
 log = logging.getLogger("skewbl")
-_CSV = {"trades": trades_csv, "holdings_after": holdings_csv}
 
 
 def report_name(run_id: str) -> str:
@@ -35,7 +33,7 @@ def report_name(run_id: str) -> str:
 
 def order_files(manifest: Manifest) -> dict[str, str]:
     """The names of a run's CSV files, by their artifact. Only a live run has any."""
-    artifacts = [name for name in _CSV if name in manifest.artifacts and manifest.kind == "run"]
+    artifacts = [name for name in WRITERS if name in manifest.artifacts and manifest.kind == "run"]
     return {name: f"reports/{manifest.id}/{name}.csv" for name in artifacts}
 
 
@@ -53,7 +51,7 @@ def record(store: Store, manifest: Manifest) -> Record:
 
 
 def _csv(store: Store, manifest: Manifest, artifact: str) -> bytes:
-    return _CSV[artifact](StoredRun(store, manifest)[artifact]).encode("utf-8-sig")
+    return csv_bytes(artifact, StoredRun(store, manifest)[artifact])
 
 
 def altered_trade_lists(store: Store) -> Iterator[str]:

@@ -9,6 +9,8 @@ from flows.cli.tables import print_table
 from flows.cli.terminal import printable
 from skewbl.errors import InputError, SkewblError, suggestion
 from skewbl.models import Roles
+from skewbl.report.notes import ranked
+from skewbl.report.orders import worth_told
 from storage.files import DamagedError
 from storage.finding import find_run, named_run, names, newest_first
 from storage.manifest import Manifest, Note
@@ -48,6 +50,8 @@ def show(
     say_which(manifest)
     if style == "table" and "model" in table and table["model"].nunique() > 1:
         log.info(traded_told(manifest))
+    if style == "table" and artifact == "account":
+        log.info(worth_told(table.iloc[0]))
     print_table(table, style, artifact)
 
 
@@ -64,7 +68,7 @@ def say_which(manifest: Manifest) -> None:
 def _table(store: Store, manifest: Manifest, artifact: str) -> pd.DataFrame:
     if artifact == "notes":
         columns = [field.name for field in dataclasses.fields(Note)]
-        table = pd.DataFrame(map(dataclasses.astuple, manifest.notes), columns=columns)
+        table = pd.DataFrame(ranked(map(dataclasses.asdict, manifest.notes)), columns=columns)
         return table[[*(name for name in columns if name != "text"), "text"]]
     if artifact not in manifest.artifacts:
         hint = suggestion(artifact, [*manifest.artifacts, *_WHY_NOT, "notes"])

@@ -3,6 +3,7 @@
 import datetime as dt
 import logging
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ def check(config: Path | None, as_of: str | None, store: str | None) -> None:
     """The whole chain but its slow parts, so that views, limits and holdings are tried too."""
     settings, month = load_settings(config), last_month(as_of)
     from flows.chain import trial_run, try_month
+    from skewbl.report.notes import ranked
     from storage.finding import live_runs
     from storage.store import Store
     from tasks.continuity import compare_with_last_month
@@ -34,10 +36,10 @@ def check(config: Path | None, as_of: str | None, store: str | None) -> None:
             quality = run.artifacts["quality"].frame
             if not quality["passed"].all():
                 print_table(quality[~quality["passed"]].drop(columns="passed"))
-        # The grid here is a stand-in, so its notes are not those of a run. Warnings come last.
-        notes = [n for n in run.notes if n.level == "warning" or n.stage != "grid"]
-        for note in sorted(notes, key=lambda note: note.level == "warning"):
-            print(f"{note.level.capitalize()}: {printable(note.text)}")
+        # The grid here is a stand-in, so its notes are not those of a run.
+        notes = [asdict(n) for n in run.notes if n.level == "warning" or n.stage != "grid"]
+        for note in ranked(notes):
+            print(f"{note['level'].capitalize()}: {printable(note['text'])}")
     returns = run.artifacts["returns"].frame
     print(
         f"The settings and the data pass, as of {month}: {returns['ticker'].nunique()} stocks, "
@@ -64,7 +66,7 @@ def prices(paths: Sequence[str], values: Any, conventions: Conventions) -> None:
     history = month_ends(source, values)
     ending = find_ending(source, history, dt.date.today())
     notes, warnings = calendar_remarks(source, values)
-    for line in (*observed.notes, *moved, *notes, *observed.warnings, *warnings, *ending.warnings):
+    for line in (*observed.warnings, *warnings, *ending.warnings, *observed.notes, *moved, *notes):
         log.info(printable(line))
     table = wide(history, "price").asfreq("ME").loc[: str(ending.month)]
     print_table(table.reindex(columns=observed.table["ticker"].unique()).reset_index(), "csv")

@@ -36,7 +36,9 @@ _EXCEPTIONS = {
     "years": {"year": ("d", ""), "net_return": ("z.2%", "")},
     "realised_limits": dict.fromkeys(("allowed", "realised"), ("z.2%", "")),
     "trades": {"value": _MONEY, "cost": _MONEY},
-    "account": dict.fromkeys(("value", "cost", "cash_before", "cash_after", "cash_flow"), _MONEY),
+    "account": dict.fromkeys(
+        ("value", "whole_value", "cost", "cash_before", "cash_after", "cash_flow"), _MONEY
+    ),
     "limits": dict.fromkeys(_FIGURES, ("", ""))
     | dict.fromkeys(("return_cost", "utility_cost", "risk_cost"), ("z.4%", "a month")),
     "portfolio": {"gap": ("z.4%", "a month"), "held_back": ("z.2%", "")},

@@ -54,7 +54,7 @@ def print_summary(summary: "Summary") -> None:
 def print_remarks(summary: "Summary") -> None:
     """The warnings, the gravest first, and under them the notes."""
     console = Console(markup=False, highlight=False, emoji=False)
-    label = "New warning" if summary.known else "Warning"
+    label = "New warning" if summary.are_new else "Warning"
     width = len(label) if summary.warnings else 0
     _print_facts(console, [(label, text) for text in summary.warnings], "yellow")
     _print_facts(console, [("Known".ljust(width), text) for text in summary.known], "dim")

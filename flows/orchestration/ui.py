@@ -110,7 +110,7 @@ def _markdown(summary: Summary, chart: str, where: dict[str, str]) -> str:
         return "\n".join(f"- **{key}** {as_text(value)}" for key, value in items.items())
 
     parts = [f"## {as_text(summary.title)}", facts(summary.facts)]
-    new = "New warnings" if summary.known else "Warnings"
+    new = "New warnings" if summary.are_new else "Warnings"
     for title, warnings in ((new, summary.warnings), ("Known warnings", summary.known)):
         if warnings:
             parts += [f"### {title}", "\n".join(f"- {as_text(text)}" for text in warnings)]

@@ -102,12 +102,24 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Download:
+    """A CSV file that is held within the page."""
+
+    name: str
+    base64: str
+
+
+@dataclass(frozen=True)
 class Group:
-    """Blocks in a `row`, a `stack` or a `card`, behind a `fold`, or under the stock `picker`."""
+    """Blocks in a `row`, a `stack` or a `card`, behind a `fold`, or under the stock `picker`.
+
+    The links to its `downloads` stand beside its title.
+    """
 
     kind: str
     blocks: Sequence["Block"]
     title: str = ""
+    downloads: Sequence[Download] = ()
 
 
 @dataclass(frozen=True)

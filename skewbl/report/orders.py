@@ -15,6 +15,7 @@ from skewbl.report.blocks import (
     numbers,
     words,
 )
+from skewbl.report.order_files import downloads
 from skewbl.report.positions import DUST, by_portfolio, weights_by_model
 from skewbl.report.record import Record
 
@@ -26,7 +27,7 @@ _ASTRAY = 0.01
 def orders_card(record: Record) -> Group:
     if "trades" not in record.tables:
         return Group("card", _targets(record), "Target weights")
-    return Group("card", _orders(record), orders_title(record))
+    return Group("card", _orders(record), orders_title(record), downloads(record))
 
 
 def orders_title(record: Record) -> str:
@@ -43,28 +44,66 @@ def share_count(shares: float) -> str:
     return format(shares, ",.8f").rstrip("0").rstrip(".")
 
 
+def is_partly_rebalanced(account: pd.Series) -> bool:
+    """Whether the `account` row tells of positions outside the universe. An older one cannot."""
+    return _has_priced_rest(account) or account.get("unpriced", 0) > 0
+
+
+def _has_priced_rest(account: pd.Series) -> bool:
+    return bool(abs(account.get("whole_value", account["value"]) - account["value"]) >= 0.005)
+
+
+def worth_told(account: pd.Series) -> str:
+    """What the whole account is worth, and how much of that is rebalanced."""
+    whole = account.get("whole_value", account["value"])
+    told = f"The account is worth {number(whole, ',.2f')}{_flow_told(account)}"
+    if _has_priced_rest(account):
+        part = number(account["value"], ",.2f")
+        if whole > account["value"]:
+            told += f", of which {part} is rebalanced"
+        else:
+            told += f", net of short positions outside the {part} that is rebalanced"
+    unpriced = int(account.get("unpriced", 0))
+    if unpriced:
+        told += f", not counting {counted(unpriced, 'position')} with no price"
+    return f"{told}."
+
+
+def _flow_told(account: pd.Series) -> str:
+    flow = account.get("cash_flow", 0.0)
+    if not flow:
+        return ""
+    return f" after a {'deposit' if flow > 0 else 'withdrawal'} of {abs(flow):,.2f}"
+
+
 def orders_told(record: Record) -> str:
-    """The orders' totals, and what they leave."""
+    """The orders' totals, the account's value, and what the orders leave."""
     value, account = orders_of(record)["value"], record.tables["account"].iloc[0]
-    money = {name: number(account[name], ",.2f") for name in account.index}
-    if flow := account.get("cash_flow", 0.0):
-        money["value"] += f" after a {'deposit' if flow > 0 else 'withdrawal'} of {abs(flow):,.2f}"
+    cost, before, after = (
+        number(account[n], ",.2f") for n in ("cost", "cash_before", "cash_after")
+    )
     due = account.get("due", True)
     if value.empty:
-        return (
-            f"Nothing to trade{'' if due else ': this month only reports'}. The account is worth "
-            f"{money['value']}, with {money['cash_after']} in cash.{_astray(record)}"
-        )
-    totals = [
+        why = "" if due else ": this month only reports"
+        return f"Nothing to trade{why}. {worth_told(account)} Its cash is {after}.{_astray(record)}"
+    totals = " and ".join(
         f"{counted(len(part), side)} for {abs(part.sum()):,.2f}"
         for side, part in (("sell", value[value < 0]), ("buy", value[value > 0]))
         if len(part)
-    ]
-    return (
-        f"{' and '.join(totals)}{'' if due else ', only to raise cash'}, in an account of "
-        f"{money['value']}. Costs are {money['cost']}, and cash goes from "
-        f"{money['cash_before']} to {money['cash_after']}.{_astray(record)}"
     )
+    if not due:
+        totals += ", only to raise cash"
+    if is_partly_rebalanced(account):
+        totals += f". {worth_told(account)}"
+    else:
+        totals += f", in an account of {number(account['value'], ',.2f')}{_flow_told(account)}."
+    return f"{totals} Costs are {cost}, and cash goes from {before} to {after}.{_astray(record)}"
+
+
+def weighed_in(record: Record) -> str:
+    """What the run's weights and risks are shares of."""
+    is_part = is_partly_rebalanced(record.tables["account"].iloc[0])
+    return "the part that is rebalanced" if is_part else "the account"
 
 
 def _astray(record: Record) -> str:
@@ -74,7 +113,8 @@ def _astray(record: Record) -> str:
         return ""
     most = weights.loc[gap.abs().idxmax()]
     return (
-        f" That leaves {gap.abs().sum() / 2:.1%} of it away from the target: {most.name} is at "
+        f" That leaves {gap.abs().sum() / 2:.1%} of {weighed_in(record)} away from the target: "
+        f"{most.name} is at "
         f"{number(most['after'], '.1%')} against {number(most['target'], '.1%')}."
     )
 
@@ -122,7 +162,7 @@ def _orders(record: Record) -> list[Block]:
     given = (record.tables["quotes"]["basis"] == "holdings").any()
     priced = "month-end prices" + " unless the holdings file gives one" * bool(given)
     caption = f"Money in {currency}, at {record.about['as_of'][:7]} {priced}."
-    caption += " Now and After are weights in the account."
+    caption += f" Now and After are weights in {weighed_in(record)}."
     if not record.is_what_if:
         caption += " The orders are also in trades.csv"
         after = ", and the account that they leave in holdings_after.csv"

@@ -49,7 +49,8 @@ def render(record: Record, previous: Record | None = None) -> str:
         about=record.about,
         warnings=notes.told(record, new),
         known=notes.told(record, known),
-        # A limit that the orders still break must not be folded away.
+        are_new=notes.are_new(record),
+        # What the orders still fall short of must not be folded away.
         known_is_open=any(note["stage"] == "trades" for note in known),
         counts={"new": notes.count(record, new), "known": notes.count(record, known)},
         without_folders=without_folders(record.about["settings"]),

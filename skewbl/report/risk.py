@@ -20,6 +20,7 @@ from skewbl.report.blocks import (
     words,
 )
 from skewbl.report.cells import evenly
+from skewbl.report.orders import is_partly_rebalanced
 from skewbl.report.positions import DUST, by_portfolio
 from skewbl.report.record import Record
 from skewbl.trading.risk import as_simple
@@ -56,9 +57,15 @@ def risk_caption(record: Record) -> str:
     if record.units == "log":
         told += " Expected return and volatility are of log-returns."
     told += " VaR and CVaR are shares of value lost in a month."
+    if _is_of_a_part(record):
+        told += " All are of the part of the account that is rebalanced."
     if record.follows_paper(record.roles.traded):
         told += " The paper's conventions understate the risk."
     return told
+
+
+def _is_of_a_part(record: Record) -> bool:
+    return "account" in record.tables and is_partly_rebalanced(record.tables["account"].iloc[0])
 
 
 def risk_tiles(record: Record) -> list[Tile]:
@@ -78,6 +85,8 @@ def risk_tiles(record: Record) -> list[Tile]:
         elif "account" in record.tables:
             money = _arrow(figures * record.tables["account"]["value"].iloc[0], ",.0f")
             note = f"{money} {record.about['settings']['currency'] or 'in money'}"
+            if _is_of_a_part(record):
+                note += ", of the part that is rebalanced"
         else:
             note = f"Market {number(totals.loc['market', key], '.2%')}"
         is_log = record.units == "log" and key == "expected_return"

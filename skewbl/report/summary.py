@@ -41,8 +41,10 @@ class Summary:
     tables: list[Table]
     warnings: list[str]
     notes: list[str] = field(default_factory=list)
-    # The warnings that an earlier month gave too. Those in `warnings` are new.
+    # The lesser warnings that an earlier month gave too.
     known: list[str] = field(default_factory=list)
+    # Whether those in `warnings` are to be called new.
+    are_new: bool = False
 
 
 def summarise(record: Record) -> Summary:
@@ -57,7 +59,8 @@ def summarise(record: Record) -> Summary:
         acts = _orders(record) if "trades" in record.tables else _targets(record)
         facts, tables = _facts(record), [acts, _risk(record)]
     new, known = (notes.told(record, notes.warnings_of(record, known=k)) for k in (False, True))
-    return Summary(title, facts, tables, new, notes.told(record, notes.notes_of(record)), known)
+    routine = notes.told(record, notes.notes_of(record))
+    return Summary(title, facts, tables, new, routine, known, notes.are_new(record))
 
 
 def _cells(table: pd.DataFrame, styles: dict[str, tuple[str, str]]) -> pd.DataFrame:

@@ -173,6 +173,8 @@ def test_a_warning_that_last_month_had_is_set_apart(desk, monthly):
     for _ in range(2):  # a second run of the month does not make its warnings old
         lines = desk.done("run", "portfolio.yaml", "--direct").splitlines()
         known, new = ("".join(x for x in lines if x.startswith(s)) for s in ("Known", "New warn"))
+        labels = [line.split()[0] for line in lines if line.startswith(("New w", "Known", "Note"))]
+        assert list(dict.fromkeys(labels)) == ["New", "Known", "Note"]
         assert "KO" in known and "PG" not in known and "PG" in new and "KO" not in new
 
 

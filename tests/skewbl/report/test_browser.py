@@ -7,6 +7,7 @@ import subprocess
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from pytest import approx
@@ -105,6 +106,18 @@ def test_a_phone_s_first_screen_has_all_four_answers_and_the_new_warning(opened,
         assert orders.count() == 4 < run["trades"]["shares"].astype(bool).sum()
         page.click("#trades button")
         assert orders.count() == run["trades"]["shares"].astype(bool).sum()
+
+
+def test_a_mailed_page_hands_over_its_orders_from_a_phone_s_first_screen(opened, report):
+    with opened("run", PHONE) as page:  # alone in its folder
+        link = page.get_by_role("link", name="trades.csv")
+        expect(link).to_be_in_viewport(ratio=1)
+        with page.expect_download() as download:
+            link.click()
+        assert download.value.suggested_filename == "trades.csv"
+        saved = pd.read_csv(download.value.path(), index_col="ticker")
+    orders = report("run")["trades"].query("shares != 0").set_index("ticker")
+    assert saved["shares"].to_dict() == orders["shares"].to_dict()
 
 
 @pytest.mark.skipif(not shutil.which("pdftoppm"), reason="pdftoppm is not on PATH")

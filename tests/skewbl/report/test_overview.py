@@ -201,6 +201,48 @@ def test_warnings_about_the_orders_lead_and_many_alike_are_cut_but_counted(repor
     assert text["order-notes"] == "Remove the cash flow."
 
 
+def test_a_warning_of_an_unknown_kind_leads_and_is_never_set_apart_as_known(report):
+    run = report("run")
+    said = [
+        ("prices", "note", "file_layout", "Commas.", False),
+        ("prices", "warning", "sample_prices", "A sample.", True),
+        ("holdings", "warning", "adjusted_quotes", "Adjusted.", False),
+        ("quality gate", "warning", "split", "A split.", False),
+        ("trades", "warning", "off_target", "Off target.", False),
+        ("trades", "note", "cash_flow", "A deposit.", False),
+        ("risk", "warning", "invented_later", "Two currencies.", True),
+    ]
+    notes = [dict(zip(("stage", "level", "code", "text", "known"), n, strict=True)) for n in said]
+    expected = ["Two currencies.", "Off target.", "A split.", "Adjusted.", "A sample."]
+    expected += ["A deposit.", "Commas."]
+    summary = summarise(Record({**run.record.about, "notes": notes}, run.record.tables))
+    page = run.altered(about={"notes": notes}).text
+    for told in (page["main"], " ".join([*summary.warnings, *summary.known, *summary.notes])):
+        assert sorted(expected, key=told.index) == expected
+    assert summary.known == ["A sample."] and not summary.are_new
+    assert page["warnings"].split()[:2] == ["4", "warnings"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "told"),
+    [
+        ({}, "in an account of 77,451.00."),
+        ({"whole_value": 77_451.0, "unpriced": 0}, "in an account of 77,451.00."),
+        ({"whole_value": 156_685.0}, "worth 156,685.00, of which 77,451.00 is rebalanced."),
+        ({"whole_value": 70_000.0}, "worth 70,000.00, net of short positions outside the 77,451"),
+        ({"unpriced": 2}, "worth 77,451.00, not counting 2 positions with no price."),
+    ],
+)
+def test_the_whole_account_stands_beside_the_part_that_is_rebalanced(report, columns, told):
+    run = report("run")
+    as_of_old = run["account"].drop(columns=["whole_value", "unpriced"], errors="ignore")
+    account = as_of_old.assign(value=77_451.0, **columns)
+    record = Record(run.record.about, {**run.record.tables, "account": account})
+    orders, risk = summarise(record).tables
+    assert told in orders.caption
+    assert ("that is rebalanced" in risk.caption) == ("worth" in told)
+
+
 def test_a_log_model_s_forecast_is_reviewed_in_a_unit_that_its_own_page_gave(report):
     run = report("run")
     before = type(run.page)(render(run.previous)).table("risk-table")["After"]

@@ -193,6 +193,7 @@ def test_the_file_is_whole_and_its_figures_have_a_period(report, case):
     ids = [given["id"] for _, given in page.elements if "id" in given]
     assert len(ids) == len(set(ids))
     links = {given.get("href", given.get("src")) for _, given in page.elements}
+    links -= {given["href"] for _, given in page.elements if "download" in given}
     assert links <= {None, "data:,", *(f"#{name}" for name in ids)}
     assert not re.search(r"\b(nan|None|inf)\b", page.text["body"])
     assert page.data["charts"]
