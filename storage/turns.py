@@ -69,18 +69,20 @@ class PruneTurn:
     def delete(self, name: str) -> None:
         """Delete a file, unless runs may have stopped waiting for us.
 
-        The check is repeated afterwards, since the request itself may have been held up.
+        The request to a bucket may itself be held up until a run has gone on and named the file.
+        So its bytes are kept in hand, and it is put back if our turn ended meanwhile.
         """
-        self._check()
-        self.files.delete(name)
-        self._check()
-
-    def _check(self) -> None:
-        if not self.is_valid():
-            raise StoreError(
-                f"`prune` stopped part of the way: it lost touch with {self.files.url} for so long "
-                "that runs may have stopped waiting for it. Run `skewbl verify`, then prune again."
-            )
+        copy = None if self.files.is_local else self.files.read(name)
+        if self.is_valid():
+            self.files.delete(name)
+            if self.is_valid():
+                return
+            if copy is not None:
+                self.files.write(name, copy)
+        raise StoreError(
+            f"`prune` stopped part of the way: it lost touch with {self.files.url} for so long "
+            "that runs may have stopped waiting for it. Prune again."
+        )
 
 
 @contextmanager

@@ -138,9 +138,23 @@ def test_a_prune_that_slept_deletes_nothing_more_though_it_renews_its_mark(bucke
         set_clock(monkeypatch, 61)
         for _ in range(2):
             await_renewal(bucket, f"busy/{bucket.names('busy')[0]}")
-        with pytest.raises(StoreError, match="prune again"):
+        with pytest.raises(StoreError, match="Prune again"):
             turn.delete("wanted again")
     assert bucket.exists("wanted again")
+
+
+def test_a_file_whose_deletion_was_held_up_is_put_back(bucket, monkeypatch):
+    bucket.write("wanted again", b"weights")
+    delete = bucket.delete
+
+    def held_up(name):
+        set_clock(monkeypatch, 300)
+        delete(name)
+
+    monkeypatch.setattr(bucket, "delete", held_up)
+    with pruning(bucket) as turn, pytest.raises(StoreError, match="Prune again"):
+        turn.delete("wanted again")
+    assert bucket.read("wanted again") == b"weights"
 
 
 @pytest.mark.parametrize(("hours", "respected"), [(23, True), (25, False)])
