@@ -30,10 +30,14 @@ def check_server(url: str) -> None:
     """Make sure that the user's own server answers, and lets us in."""
     from prefect.client.orchestration import get_client
 
+    if not url.lower().startswith(("http://", "https://")):
+        raise InputError(
+            f"PREFECT_API_URL must be an address such as http://127.0.0.1:4200/api, not {url!r}."
+        )
     try:
         with get_client(sync_client=True) as client:
             client.read_flows(limit=1)
-    except Exception as error:  # the client's depend on how the address or the answer is wrong
+    except Exception as error:  # the client raises many kinds
         raise _explained(error, url) from None
 
 

@@ -58,12 +58,7 @@ def started_server(
     """
     os.environ.update(QUIET)
     from filelock import FileLock
-    from prefect.settings import (
-        PREFECT_API_AUTH_STRING,
-        PREFECT_API_URL,
-        get_current_settings,
-        temporary_settings,
-    )
+    from prefect.settings import get_current_settings, temporary_settings
 
     settings = get_current_settings()
     number = _free(port or 0)
@@ -72,10 +67,8 @@ def started_server(
     if direct != "*":
         os.environ["no_proxy"] = ",".join(filter(None, [direct, "127.0.0.1"]))
     url = f"http://127.0.0.1:{number}/api"
-    client_settings = {PREFECT_API_URL: url}
     password = own_password()
     if password:
-        client_settings[PREFECT_API_AUTH_STRING] = password
         os.environ["PREFECT_API_AUTH_STRING"] = password  # for the runs that `serve` starts
     env = DEFAULTS | dict(os.environ) | _PATHS | {"PREFECT_API_URL": url}
     kind = "lasting" if port else "brief"
@@ -105,7 +98,7 @@ def started_server(
                 said = output.read().decode(errors="replace").strip()[-600:]
                 raise SkewblError(f"The Prefect server did not start (--direct needs none). {said}")
             starting.release()
-            with temporary_settings(client_settings):
+            with temporary_settings({"api.url": url, "api.auth_string": password}):
                 yield server
         finally:
             starting.release()

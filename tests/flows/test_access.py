@@ -69,6 +69,12 @@ def test_a_denial_gets_the_advice_for_its_cause(desk, mock, command, path, given
     assert "secret" not in refused.err
 
 
+def test_an_address_without_its_scheme_is_named_as_the_fault(desk, mock):
+    with temporary_settings({"api.url": mock.removeprefix("http://")}):
+        refused = desk("run")
+    assert refused.code == 2 and "PREFECT_API_URL must be an address" in refused.err
+
+
 def test_a_denial_in_the_middle_of_a_run_gets_advice_too(mock):
     url = f"{mock}/403{CLOUD}"
     with (
