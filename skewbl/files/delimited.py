@@ -30,6 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CODE_PAGES = ("cp932", "gbk", "big5", "cp949", "cp1251", "cp1250")
 _ESCAPED_TO_CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
@@ -38,6 +39,11 @@ def open_delimited(origin: Origin, opening: bytes) -> Sheet:
     encoding = _encoding(origin, opening)
     with _reading(origin, encoding) as file:
         text = _repaired(origin, "".join(islice(_lines(origin, file), HEAD_ROWS)))
+    if re.match(r"(?is)\s*(?:OFXHEADER|!Type:|!Account|(?:<\?.*?\?>\s*)*<OFX>)", text[:1000]):
+        raise origin.error(
+            "this is an OFX, QFX or QIF file, which is not read. Export the positions as CSV or "
+            "Excel, or list them under the headings ticker,shares."
+        )
     if text.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", '{"', "[{")):
         raise origin.error("this is a web page, XML or JSON, and not a table. Export it as CSV.")
     dialect = _Dialect(origin, encoding, _separator(origin, text))
@@ -59,9 +65,21 @@ def _encoding(origin: Origin, opening: bytes) -> str:
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if opening[offset::2].count(0) > len(opening) / 3 > opening[1 - offset :: 2].count(0):
             return encoding
-    if opening.count(0) > len(opening) / 50:
-        raise origin.error("this is not a text, Excel or Parquet file.")
-    return "utf-8"
+    if opening.count(0) > len(opening) / 50 or opening.startswith(b"%PDF-"):
+        raise origin.error("this is not a text, Excel or Parquet file. Export it as CSV.")
+    return _code_page_of_headings(origin, opening) or "utf-8"
+
+
+def _code_page_of_headings(origin: Origin, opening: bytes) -> str | None:
+    """The code page in which the file spells a heading that `files.columns` names, if one does."""
+    headings = [text for texts in origin.conventions.columns.values() for text in texts]
+    for heading in headings:
+        if heading.encode() in opening or heading.encode("cp1252", "replace") in opening:
+            continue
+        for code_page in _CODE_PAGES:
+            if heading.encode(code_page, "replace") in opening:
+                return code_page
+    return None
 
 
 @contextmanager

@@ -12,22 +12,25 @@ from skewbl.files.vocabulary import IDENTIFIERS, key, role
 _WORDS = {
     "ticker": """holdingticker holdingsticker stockticker issuerticker emittententicker
         securityticker securitysymbol tradingsymbol symbolcusip symbolticker tickercode
-        constituentticker bloombergticker stockcode asxcode epic tidm""",
+        constituentticker bloombergticker stockcode asxcode epic tidm kortnamn""",
     "identifier": "identifier securityidentifier financialinstrument scrip holdings",
     "name": """description securitydescription investmentname investment product produkt produit
-        producto prodotto fundname holdingname stockname instrumentname""",
+        producto prodotto fundname holdingname stockname instrumentname namn navn""",
     "shares": """sharesowned unitsheld quantityheld noofshares numshares sharecount totalshares
-        numberofunits netqty netquantity currentquantity sharesquantity stucknominale""",
-    "last": "lasttradedprice latestprice mark currentshareprice cmp",
+        numberofunits netqty netquantity currentquantity sharesquantity antall stk stucknom
+        stucknominal stucknominale stucknominalwert stknom stknominal stknominale""",
+    "last": "lasttradedprice latestprice mark currentshareprice cmp aktkurs marktkurs sistekurs",
     "price": "unitprice pricepershare",
     "worth": """totalvalue positionvalue curval currentval presentvalue localvalue holdingvalue
         holdingsvalue currentmarketvalue totalmarketvalue lokalewaarde wertinlokalwahrung
-        valorlocal valorelocale valorisation""",
+        valorlocal valorelocale valorisation aktuellerwert bestandswert marknadsvarde
+        markedsverdi""",
+    "value": "verdi",
     "weight": """weightings ofnetassets netassets% offund offunds ofportfolio ofassets ofindex
         ofmarketvalue percentoffund percentofnetassets percentofassets holdingpercent
         percentweight weightpercent fundweight etfweight holdingweight marketvalueweight""",
     "account": """account accountnumber accountname accountid accountno clientaccountid
-        accountnamenumber konto depot compte rekening""",
+        accountnamenumber konto kontonummer depot compte rekening""",
     "locked": "locked lock",
     "lot_size": "lotsize boardlot",
     # Only a list of trades has these; lots may have the next ones too.
@@ -51,6 +54,11 @@ _SETTINGS = {
 }
 HOLDINGS = ("ticker", "shares", "price", "value", "currency", "date")
 CAPS = ("ticker", "cap", "currency", "date")
+# Headings that are taken for the quantity only where no other is. Volym is also a day's turnover.
+_PERHAPS_SHARES = re.compile(
+    r"volym|(?:owned|avail|available|held|open)(?:quantity|qty|units|shares)"
+    r"|(?:quantity|qty|units|shares)(?:owned|avail|available|held)"
+)
 _OWN = {"ticker", "shares", "price", "locked", "lot_size", ""}
 
 
@@ -77,6 +85,11 @@ def meanings(origin: Origin, header: Row, settings: tuple[str, ...]) -> list[str
     # Beside a price and a value, an amount can only be the quantity; their product will show it.
     if "shares" not in found and found.count("worth") > 1 and set(found) & set(PRICED):
         found = ["shares" if key(t) == "amount" else m for t, m in zip(header, found, strict=True)]
+    if "shares" not in found:
+        found = [
+            "shares" if _PERHAPS_SHARES.fullmatch(key(text)) else meant
+            for text, meant in zip(header, found, strict=True)
+        ]
     named = {setting: named_in_settings(origin, header, setting) for setting in settings}
     for setting, column in named.items():
         if column is not None or origin.conventions.columns.get(setting) == ("none",):
@@ -100,6 +113,7 @@ def check_settings(origin: Origin, header: Row, settings: tuple[str, ...]) -> No
                 f"files.columns.{setting} is {wanted[0]!r}, and the file has "
                 f"{listing((repr(text) for text in header if text), 20)}."
                 + suggestion(wanted[0], header)
+                + origin.encoding_advice(header)
             )
 
 
@@ -110,7 +124,11 @@ def may_name_tickers(text: str, meant: str | None) -> bool:
 
 def lists_trades(meant: list[str | None], header: Row) -> bool:
     """Whether a header is that of trades or orders, which have no current price or value."""
-    current = "last" in meant or any(
+    return "order" in meant or ("trade" in meant and not is_valued(meant, header))
+
+
+def is_valued(meant: list[str | None], header: Row) -> bool:
+    """Whether a header has a current price or a market value, as only positions do."""
+    return "last" in meant or any(
         m == "worth" and key(text) != "amount" for m, text in zip(meant, header, strict=True)
     )
-    return "order" in meant or ("trade" in meant and not current)

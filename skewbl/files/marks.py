@@ -37,6 +37,7 @@ PERIODS = dict.fromkeys(("month", "monthly", "monat", "mois", "mes", "mese", "ma
 PERIODS |= dict.fromkeys(("year", "yearly", "annual", "annum", "annualized", "annualised"), "year")
 PERIODS |= dict.fromkeys(("p.a", "yr", "jahr", "an", "año", "anno", "ano", "jaar"), "year")
 _PERCENT = ("%", "percent", "pct", "prozent")
+_ENDS_IN_COUPON = re.compile(r"[ _](?:1?\d|\d\d?[.,/]\d+ ?|\d* ?[¼½¾⅛⅜⅝⅞] ?)%$")
 _FILLERS = ("in", "en", "per", "pro", "par")
 
 
@@ -71,7 +72,9 @@ def unit_of(text: str) -> Unit | None:
 
 
 def split_unit(text: str) -> tuple[str, Unit]:
-    """'Close (USD)' or 'Kurs in €' as the name and its unit."""
+    """'Close (USD)' or 'Kurs in €' as the name and its unit. 'T 4.5%' is a bond's whole name."""
+    if _ENDS_IN_COUPON.search(text):
+        return text, Unit()
     for pattern in (
         r"(.+?)\s*[(\[]([^(\[]+)[)\]]",
         r"(.+?)\s+(?:in|en)\s+(.+)",
@@ -86,6 +89,14 @@ def split_unit(text: str) -> tuple[str, Unit]:
 
 def is_currency_code(text: str) -> bool:
     return text in _CODES.split() or text in MINOR_UNITS or text in ("GBX", "€", "£", "$")
+
+
+def may_be_same(sign: str | None, other: str | None) -> bool:
+    """Whether two signs can stand for one currency, as $ and CAD can. None can stand for any."""
+    if not sign or not other:
+        return True
+    sign, other = MINOR_UNITS.get(sign, sign), MINOR_UNITS.get(other, other)
+    return not _SHARED_SIGNS.get(sign, {sign}).isdisjoint(_SHARED_SIGNS.get(other, {other}))
 
 
 def one_currency(tickers: Mapping[str, Iterable[str]], place: str) -> str | None:

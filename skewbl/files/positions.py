@@ -13,14 +13,8 @@ from skewbl.files.panel import in_major_units
 from skewbl.files.records import Records, is_spelt_date, is_unfilled
 from skewbl.files.sheet import Row, cell
 from skewbl.files.tickers import CASH, Spellings, match_tickers
-from skewbl.files.vocabulary import is_total, key, spelling
+from skewbl.files.vocabulary import is_cash, is_total, key, spelling
 
-_CASH = re.compile(
-    r"(?i)\$?cash\$?|cash ?(?:&|and|\+) ?(?:cash|money|equiv|sweep).*|pending activity"
-    r"|cash[ _:(-]*(?:balance|account|usd|eur|gbp|chf|cad|aud)\)?"
-    r"|(?:usd|eur|gbp|chf|cad|aud|settled|available|free|uninvested|core)[ _]cash"
-    r"|bargeld|barbestand|liquidit(?:ät|és|à|eiten)|espèces|efectivo|contanti"
-)
 _TOTAL = re.compile(r"(?i)(?:sub-?)?totals?:? (?:for |of )?(.+)|(.+) (?:sub-?)?totals?:?")
 
 
@@ -101,10 +95,6 @@ def check_currency(positions: Positions, counted: np.ndarray) -> None:
         for sign, tickers in found.items():
             quoted[sign] = list(dict.fromkeys(quoted[sign] + tickers))
     one_currency(quoted, str(records.origin.path))
-
-
-def is_cash(label: str) -> bool:
-    return bool(_CASH.fullmatch(label.rstrip("* ")))
 
 
 def _is_no_amount(unit: Unit) -> bool:

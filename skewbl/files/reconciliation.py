@@ -8,10 +8,10 @@ import numpy as np
 from skewbl.errors import listing
 from skewbl.files.headings import PRICED
 from skewbl.files.marks import unit_of
-from skewbl.files.positions import Positions, is_cash
+from skewbl.files.positions import Positions
 from skewbl.files.records import is_spelt_date
 from skewbl.files.totals import check_totals
-from skewbl.files.vocabulary import key
+from skewbl.files.vocabulary import is_cash, key
 from skewbl.market.currency import MINOR_UNITS
 
 _VALUE_TOLERANCE = 0.02  # a price and a value may be taken minutes apart

@@ -16,7 +16,12 @@ from skewbl.files.panel import completed, in_major_units
 from skewbl.files.sheet import Lines, Origin, Row, Sheet, cell, ragged_error
 from skewbl.files.tables import find_table
 from skewbl.files.tickers import Spellings
-from skewbl.files.vocabulary import IDENTIFIERS, is_symbol, spelling
+from skewbl.files.vocabulary import IDENTIFIERS, is_cash, is_symbol, is_total, spelling
+
+_COUNTED = re.compile(
+    r"(?i)(.*\d)\s*(?:st(?:ück|ueck|ck|k|uks?)?|anteile?|sh(?:are)?s?|units?|pcs|pieces?"
+    r"|parts?|titres?|actions?|acciones|azioni|aandelen|szt|kpl|株|口|股)\.?"
+)
 
 
 @dataclass(frozen=True)
@@ -136,12 +141,16 @@ def read_records(
     group = 0
     for part, lines in enumerate(table.parts):
         group += 1
+        last_line = lines[0][0]  # of the table's own rows
         for line, row in lines:
             titles_next = part + 1 < len(table.parts) and line == lines[-1][0]
-            if _is_text(row, ticker, figure, titles_next, spellings):
+            is_footer = line > last_line + 1 and _is_footer(records, row, figure, spellings)
+            if is_footer or _is_text(row, ticker, figure, titles_next, spellings):
+                records.rest.append((line, row))
                 group += 1
                 continue
-            records.rows.append(row)
+            last_line = line
+            records.rows.append(_without_unit_words(row, figure, len(header), len(table.header)))
             records.lines.append(line)
             records.parts.append(part)
             records.groups.append(group)
@@ -173,6 +182,33 @@ def _is_text(row: Row, ticker: int, figure: int, titles_next: bool, spellings: S
     worded = not is_symbol(label) and (" " in label or re.fullmatch(r"\W*\w[a-z]{3,}\W*", label))
     rest = cell(row, figure)
     return bool(worded) and (is_spelt_date(rest) or not re.search(r"^[#\d]", rest))
+
+
+def _is_footer(records: Records, row: Row, figure: int, spellings: Spellings) -> bool:
+    """Whether a row below a gap is a summary such as 'Depotwert;EUR;30.025,00'.
+
+    It has words where a position has its ticker and its quantity, and too few cells to be one.
+    """
+    label = next(filter(None, row))
+    if is_symbol(label) or is_number(label) or is_total(label) or is_cash(label):
+        return False
+    if any(text in spellings for text in row) or is_number(cell(row, figure)):
+        return False
+    valued = any(is_number(cell(row, c)) for c in records.columns(["worth", "value", "cap"]))
+    return not valued and any(map(is_number, row)) and not any(row[len(records.header) - 1 :])
+
+
+def _without_unit_words(row: Row, figure: int, named: int, width: int) -> Row:
+    """A row without the 'Stück' of '200 Stück', or a last '%' that stands under no heading.
+
+    The header has `width` cells, and none after the first `named` has a name.
+    """
+    row = list(row)
+    if counted := _COUNTED.fullmatch(cell(row, figure)):
+        row[figure] = counted[1]
+    if len(row) <= width and not any(map(is_number, row[named:])):
+        return row[:named]
+    return row
 
 
 def _with_currencies(

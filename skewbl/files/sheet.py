@@ -77,6 +77,16 @@ class Origin:
             raise self.error(f"{text!r} holds a control character: remove it.", line)
         return text
 
+    def encoding_advice(self, headings: Row) -> str:
+        """A sentence to add to a refusal whose headings may have been decoded wrongly."""
+        if not self.encoding_guessed or "".join(headings).isascii():
+            return ""
+        return (
+            f" The file is not UTF-8. If these look garbled, set {self.setting('encoding')} "
+            "first: cp932 for Japanese, gbk or big5 for Chinese, cp949 for Korean, cp1251 for "
+            "Cyrillic or cp1250 for Central European."
+        )
+
     def check_size(self, size: int, what: str = "the file is") -> None:
         if size > MAX_BYTES:
             raise self.error(f"{what} {size / 1e9:.1f} GB; the limit is {MAX_BYTES / 1e9:g} GB.")

@@ -168,7 +168,9 @@ def _implied_header(
     numeric = [c for c in used if is_number(first[c])]
     named = [c for c, meant in enumerate(meanings(origin, first, settings)) if meant in roles]
     header = [""] * len(first)
-    widest = max(rows[:40], key=lambda row: sum(map(bool, row)))
+    # Headings have no figures, though the rows under them may have more cells filled.
+    worded = [row for row in rows[:40] if sum(map(bool, row)) > 2 and _has_no_figures(row)]
+    widest = max(worded or rows[:40], key=lambda row: sum(map(bool, row)))
     if len(used) == 2 and numeric:
         value = numeric[-1]
         header[value], header[sum(used) - value] = roles[0], "ticker"
@@ -185,4 +187,5 @@ def _implied_header(
         f"{listing((repr(text) for text in widest if text), 20)}. Name them with files.columns: "
         f"{{ticker: HEADING, {roles[0]}: HEADING}}."
         + (f" It now has {listing(asked)}." if asked else "")
+        + origin.encoding_advice(widest)
     )

@@ -7,10 +7,13 @@ from enum import IntEnum
 
 from skewbl.errors import InputError, listing
 from skewbl.files.exchanges import US, listings
+from skewbl.files.marks import is_currency_code
 from skewbl.files.sheet import Origin
+from skewbl.files.vocabulary import is_symbol
 
 CASH = "CASH"
 
+_SHARE_CLASSES = ("ACC", "DIS", "DIST", "INC", "ADR", "ETF")
 _MOST_NOTED = 8  # of the matches that follow one pattern, such as a dropped ' US'
 
 
@@ -25,6 +28,7 @@ class _Fit(IntEnum):
     JOINED = 5  # BRKB
     SUFFIX_MISSING = 6  # INFY for INFY.NS
     SUFFIX_EXTRA = 7  # INFY.NS for INFY
+    BESIDE_NAME = 8  # Microsoft Corp (MSFT)
 
 
 class Spellings:
@@ -68,7 +72,23 @@ class Spellings:
                     ranked[_Fit.LISTING if market or own else _Fit.JOINED].append(ticker)
                 elif market is None or own is None:
                     ranked[_Fit.SUFFIX_EXTRA if market else _Fit.SUFFIX_MISSING].append(ticker)
+        if not ranked and (symbol := _symbol_beside_name(name)):
+            return _Fit.BESIDE_NAME, self.fits(symbol)[1]
         return min(ranked.items(), default=(_Fit.EXACT, []))
+
+
+def _symbol_beside_name(label: str) -> str | None:
+    """MSFT, of 'Microsoft Corp (MSFT)' or 'MSFT (Microsoft Corp)'.
+
+    An option on the stock is not the stock, and a fund's (USD) or (ACC) is its share class.
+    """
+    parts = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]", label)
+    if not parts or re.search(r"(?i)\b(?:calls?|puts?|options?|warrants?|futures?)\b", label):
+        return None
+    before, inside = parts.groups()
+    if is_symbol(inside) and not is_currency_code(inside) and inside not in _SHARE_CLASSES:
+        return inside
+    return before if is_symbol(before) and re.search("[a-z]", inside) else None
 
 
 def match_tickers(
@@ -137,7 +157,10 @@ def _tell(matched: dict[str, tuple[str, _Fit]], spellings: Spellings, origin: Or
             told = f"{group[0]!r} is read as {ticker}"
             if len(group) > 1:
                 told, ticker = f"{told}, and likewise {listing(group[1:], _MOST_NOTED)}", ""
-            if unsure:
+            if fit == _Fit.BESIDE_NAME and len(ticker) == 1:
+                told += ". If that letter is a share class, set files.aliases."
+                origin.warn(told, "ticker_listing_assumed", ticker)
+            elif unsure:
                 told += ". If that is another listing, set files.aliases."
                 origin.warn(told, "ticker_listing_assumed", ticker)
             else:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from skewbl.files.marks import split_unit
+from skewbl.files.marks import is_currency_code, split_unit
 
 # Spelt as `key` leaves them. Many are tickers too (LOW, NAV, DAY): a word alone settles nothing.
 _WORDS = {
@@ -62,6 +62,7 @@ _WORDS = {
     "other": """volume vol pxvolume volumen volym wolumen umsatz объем turnover change chg
         changepercent pctchange variation var veranderung dividend dividends dividende divcash
         stocksplits split splits splitfactor splitcoefficient dividendamount capitalgains repaired
+        distribution distributions ausschuttung
         vwap bid ask openint openinterest prevclose previousclose trades adjopen adjhigh adjlow
         adjvolume""",
 }
@@ -79,6 +80,11 @@ _SUMMARY = re.compile(
     "(?:grand|sub|account|portfolio|positions)?totals?|(?:gesamt|zwischen)summe"
     "|totale|totaal|sum|summe|gesamt|somme|suma|razem|average|avg|mean"
     "|median|mittelwert|durchschnitt|moyenne|media|min|max|minimum|maximum|count|stdev|std"
+)
+_CASH = re.compile(
+    r"(?i)\$?cash\$?|cash ?(?:&|and|\+) ?(?:cash|money|equiv|sweep).*|pending activity"
+    r"|cash[ _:(-]*(?:balance|account)\)?|(?:settled|available|free|uninvested|core)[ _]cash"
+    r"|bargeld|barbestand|liquidit(?:ät|és|à|eiten)|espèces|efectivo|contanti"
 )
 _SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9.\-=&/_:]{0,19}(?: [A-Z]{1,2}(?: Equity)?)?")
 
@@ -134,6 +140,20 @@ def is_summary(text: str) -> bool:
 def is_total(label: str) -> bool:
     """Whether a label in a column of tickers marks a summary. SUM and MAX are tickers."""
     return is_summary(label) and (not is_symbol(label) or len(label) > 4)
+
+
+def is_cash(label: str) -> bool:
+    """Whether a label names cash, perhaps with its currency, as 'Cash (SEK)' does."""
+    label = label.rstrip("* :")
+    code = currency_in(label)
+    bare = re.sub(rf"(?i)[ _:(-]*(?<![a-z]){re.escape(code)}[ _)]*", "", label) if code else label
+    return bool(_CASH.fullmatch(label) or _CASH.fullmatch(bare))
+
+
+def currency_in(label: str) -> str | None:
+    """The first currency that stands as a word in a label, in any case."""
+    words = re.findall(r"[A-Za-z]+|[€£$]", label)
+    return next((word.upper() for word in words if is_currency_code(word.upper())), None)
 
 
 def is_symbol(text: str) -> bool:
