@@ -9,6 +9,7 @@ from expectations.acceptance import LASTING, entry_for, entry_text, invitation
 from expectations.returns import COPY
 from skewbl.errors import listing
 from skewbl.remarks import Remark
+from skewbl.settings.schema import FEWEST_MONTHS
 
 Row = Mapping[str, Any]
 
@@ -37,9 +38,9 @@ def warnings(rows: Sequence[Row]) -> list[Remark]:
             check = row["check"]
             who = row["ticker"] if isinstance(row["ticker"], str) else ""
             subject = who if check in LASTING else f"{who} {row['date']:%Y-%m}".strip()
+            remedy = _to_include(row["value"]) if check == "history" else invitation(entry_for(row))
             text = (
-                f"{_LEADS[row['action']]}, {_words(check)}: "
-                f"{subject} ({row['detail']}). {invitation(entry_for(row))}"
+                f"{_LEADS[row['action']]}, {_words(check)}: {subject} ({row['detail']}). {remedy}"
             )
             told[check, subject] = Remark(text, check, subject)
     return list(told.values())
@@ -47,10 +48,19 @@ def warnings(rows: Sequence[Row]) -> list[Remark]:
 
 def reasons_left_out(quality: pd.DataFrame) -> dict[str, str]:
     """For each stock that the gate left out, a sentence that says why, after a space."""
-    rows = quality[quality["action"] == "exclude"]
-    return {
-        row.ticker: f" The cause is {_words(row.check)}: {row.detail}." for row in rows.itertuples()
-    }
+    reasons = {}
+    for row in quality[quality["action"] == "exclude"].itertuples():
+        reasons[row.ticker] = f" The cause is {_words(row.check)}: {row.detail}."
+        if row.check == "history":
+            reasons[row.ticker] += f" {_to_include(row.value)}"
+    return reasons
+
+
+def _to_include(months: float) -> str:
+    """How a stock with this many months of history gets into the universe."""
+    if months < FEWEST_MONTHS:
+        return f"It can be included once it has {FEWEST_MONTHS}, by lowering window.min_months."
+    return f"To include it, lower window.min_months to {months:.0f}."
 
 
 def refusal(quality: pd.DataFrame) -> str | None:

@@ -141,7 +141,6 @@ def rebalance_month(
             s.roles,
             s.trading,
             s.prices.values,
-            s.quality.max_jump,
         )
     before = held.held if held else None
     chosen = choose_weights(run, beliefs, before, month, Terms.of(s), nearest=nearest)

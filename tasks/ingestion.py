@@ -28,7 +28,7 @@ from storage.downloads import Downloads
 from tasks.caps import given_caps, yahoo_caps
 from tasks.outputs import Outputs
 from tasks.run import Run
-from tasks.side_files import check_columns, given_holdings, with_views_matched
+from tasks.side_files import check_columns, given_holdings, reconciled_holdings, with_views_matched
 from tasks.stage import step
 
 _FIXED = Remark(
@@ -94,7 +94,9 @@ def ingest(
         inputs["risk_free"] = series.rename("rate").rename_axis("date").reset_index()
     inputs = {name: table[table["date"] <= pd.Timestamp(month)] for name, table in inputs.items()}
     if holdings is not None:
-        inputs["holdings"] = holdings
+        inputs["holdings"] = reconciled_holdings(
+            settings, holdings, observed, source, month, files, is_latest=month == ending.month
+        )
     check_columns(settings, files)
     labelled, weekly = calendar_remarks(inputs["source"], values)
     if "caps" in inputs and inputs["caps"]["fixed"].any():

@@ -62,17 +62,22 @@ def plan_orders(
     audit = Compliance(orders, target, limits, at, rules, trading.min_trade, due)
 
     outside = list(orders.untouched)
-    worth = shares[outside] * _last_prices(holdings, source, priced).reindex(outside)
+    worth = _values(holdings, source, priced).reindex(outside)
     warnings = [*audit.warnings, *outside_limits(orders, worth, prices.index, limits)]
     why, unheld = reasons_left_out(quality.frame), prices.index.difference(shares.index)
     for ticker in outside:
+        part = "it has no price, so it is missing from the account's value, and"
+        if pd.notna(worth[ticker]):
+            part = f"its {worth[ticker]:,.2f} is not rebalanced, and"
         text = (
-            f"{ticker} is held but outside this month's universe: it is left untouched and not "
-            f"counted.{why.get(ticker) or suggestion(ticker, unheld)}"
+            f"{ticker} is held but outside this month's universe: {part} it is left untouched."
+            f"{why.get(ticker) or suggestion(ticker, unheld)}"
         )
         warnings.append(Remark(text, "held_outside", ticker))
     account = {
         "value": orders.value,
+        "whole_value": orders.value + worth.sum(),
+        "unpriced": int(worth.isna().sum()),
         "cash_before": cash,
         "cash_after": orders.cash,
         "cost": float(orders.trades["cost"].sum()),
@@ -80,7 +85,7 @@ def plan_orders(
         "due": due,
     }
     return Planned.of(
-        f"{(orders.trades['shares'] != 0).sum()} orders, in an account of {orders.value:,.2f}.",
+        _finding(orders, worth.sum()),
         notes=[*_calendar(orders, rules, month), *audit.notes],
         warnings=warnings,
         trades=orders.trades,
@@ -95,12 +100,24 @@ def _situation(beliefs: Beliefs, held: pd.Series) -> Situation:
     return Situation(list(law.mean.index), held, law, market, beliefs.basis.risk_free, is_log)
 
 
-def _last_prices(holdings: Artifact, source: Artifact, priced: bool) -> pd.Series:
-    given = column(holdings.frame, "price")
-    if not priced:
-        return given
-    last = source.frame.groupby("ticker")[["close", "value"]].last().where(lambda p: p > 0)
-    return given.fillna(last["close"]).fillna(last["value"])
+def _values(holdings: Artifact, source: Artifact, priced: bool) -> pd.Series:
+    """What each position is worth: by the holdings' value, their price, or the source's last.
+
+    The value comes first, since that of a bond or an option is not its quantity times its price.
+    """
+    held = holdings.frame.set_index("ticker")
+    prices = held["price"]
+    if priced:
+        last = source.frame.groupby("ticker")[["close", "value"]].last().where(lambda p: p > 0)
+        prices = prices.fillna(last["close"]).fillna(last["value"])
+    values = held["shares"] * prices
+    return held["value"].fillna(values) if "value" in held else values
+
+
+def _finding(orders: Orders, outside: float) -> str:
+    count = (orders.trades["shares"] != 0).sum()
+    told = f"{count} orders, in an account of {orders.value + outside:,.2f}"
+    return f"{told}, of which {orders.value:,.2f} is rebalanced." if outside else f"{told}."
 
 
 def _calendar(orders: Orders, rules: Rules, month: dt.date) -> Iterator[Remark]:

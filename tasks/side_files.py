@@ -1,5 +1,6 @@
-"""The holdings and the views, with their tickers matched to those of the prices."""
+"""The holdings and the views, matched with the prices."""
 
+import datetime as dt
 from collections.abc import Collection
 from pathlib import Path
 
@@ -8,11 +9,15 @@ import pandas as pd
 from skewbl.errors import InputError
 from skewbl.files.findings import Findings
 from skewbl.files.holdings import read_holdings
+from skewbl.files.marks import may_be_same
 from skewbl.files.sheet import Origin
 from skewbl.files.tickers import CASH, Spellings, match_tickers
+from skewbl.market.observations import Observations
 from skewbl.remarks import Remark
 from skewbl.settings.schema import Settings
 from skewbl.settings.values import Side
+from skewbl.trading.closes import closes_around, moves_since
+from skewbl.trading.valuation import Statement, reconcile
 
 
 def given_holdings(
@@ -25,6 +30,39 @@ def given_holdings(
         closes = last["close"].fillna(last["value"]).to_dict()
     path, conventions = Path(settings.trading.holdings or ""), settings.files.conventions
     return read_holdings(path, conventions, tickers, findings, closes).sort_values("ticker")
+
+
+def reconciled_holdings(
+    settings: Settings,
+    holdings: pd.DataFrame,
+    observed: Observations,
+    source: pd.DataFrame,
+    month: dt.date,
+    findings: Findings,
+    *,
+    is_latest: bool,
+) -> pd.DataFrame:
+    """The account, once its own figures agree with the prices that the month's orders will use.
+
+    `source` is not yet cut at the month. If that `is_latest`, the orders are for today.
+    """
+    statement = Statement(holdings, findings.currency, findings.total, findings.marks_prices)
+    if _has_only_shares(holdings) and not may_be_same(findings.currency, settings.currency):
+        # Yahoo's prices are converted, so it does not matter where the stocks are listed.
+        statement = Statement(holdings.drop(columns="value", errors="ignore"))
+    prices = source if settings.prices.values == "prices" else source.iloc[:0]
+    closes = closes_around(prices, month)
+    holdings, warnings = reconcile(statement, closes, observed, settings.quality.max_jump)
+    findings.warnings += warnings
+    if is_latest:
+        findings.warnings += moves_since(holdings, closes, month)
+    return holdings
+
+
+def _has_only_shares(holdings: pd.DataFrame) -> bool:
+    """Whether the orders take no money from the holdings: neither a price nor any cash."""
+    cash = holdings.loc[holdings["ticker"] == CASH, "shares"].sum()
+    return not cash and holdings["price"].isna().all()
 
 
 def with_views_matched(

@@ -2,7 +2,6 @@
 
 import datetime as dt
 
-import numpy as np
 import pandas as pd
 
 from skewbl.errors import InputError, listing
@@ -15,9 +14,6 @@ from storage.artifact import Artifact
 from tasks.outputs import Outputs
 from tasks.stage import stage
 from tasks.tables import by_ticker, column
-
-# A holdings file's price may be a few weeks newer than the source's, but hardly this far off.
-_FAR_OFF = 1.5
 
 
 class Held(Outputs):
@@ -44,7 +40,6 @@ def value_holdings(
     roles: Roles,
     trading: Trading,
     values: str,
-    max_jump: float,
 ) -> Valued:
     """Price each stock of the universe: by the holdings file, its last close, or else adjusted."""
     last = window.frame[window.frame["date"] == pd.Timestamp(month)]
@@ -54,8 +49,6 @@ def value_holdings(
     traded = given.fillna(close)
     untraded = traded.index[traded.isna()]
     warnings = []
-    if values == "prices":
-        warnings += _doubts(given, close.fillna(column(last, "price")), max_jump)
     if "CASH" in given.index:
         raise InputError(
             "A stock is named CASH, as the holdings' cash is: rename it in the prices."
@@ -86,18 +79,6 @@ def value_holdings(
         quotes=by_ticker(price=prices, basis=basis.mask(traded.isna(), "adjusted")),
         held=table.assign(locked=table["ticker"].isin(list(rules.locked)), flow=flow),
     )
-
-
-def _doubts(given: pd.Series, source: pd.Series, max_jump: float) -> list[Remark]:
-    """One wrong price in the holdings would misvalue the account, and so every order."""
-    apart = np.maximum(given / source, source / given).dropna().sort_values(ascending=False)
-    far = apart.index[apart > _FAR_OFF]
-    odd = [f"{t} at {given[t]:g} against {source[t]:.6g}" for t in far]
-    told = f"The holdings' prices are far from the source's: {listing(odd, 4)}."
-    if apart.max() > max_jump:
-        raise InputError(f"{told} Give both in one unit and currency.")
-    told += " The orders rest on the holdings' prices: check them."
-    return [Remark(told, "holdings_price", listing(sorted(far)))] * bool(odd)
 
 
 def held_table(weights: dict[str, pd.Series]) -> pd.DataFrame:

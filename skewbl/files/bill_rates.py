@@ -16,6 +16,8 @@ _PUBLISHED = re.compile(
     re.IGNORECASE,
 )
 _TRANSFORMED = re.compile(r"_(?:CHG|CH1|PCH|PC1|PCA|CCH|CCA|LOG|NBD\d*)$|INDEX")
+# The lowest rates on record, Switzerland's and Denmark's, were about -0.75% to -1% a year.
+LOWEST_YEARLY = -0.011
 # From each year on: a yearly rate that US bills stayed above, and one that they stayed well under.
 _ERAS = (
     (1800, 0.0, 0.07),
@@ -50,6 +52,12 @@ def warn_if_unusual(origin: Origin, monthly: pd.Series, period_stated: bool) -> 
     # A stated period is believed up to three times as far, since other currencies pay more.
     high = yearly > (np.maximum(3 * ceilings[era], 0.15) if period_stated else ceilings[era])
     low = (yearly != 0) & (np.abs(yearly) < floors[era] / 50)
+    if yearly.min() < 2 * LOWEST_YEARLY:
+        origin.warn(
+            f"the rate of {monthly.idxmin():%Y-%m} is read as {yearly.min():.3%} a year, far below "
+            "any on record. Check the unit in the heading, files.rate_period and files.percent.",
+            "unusual_risk_free",
+        )
     for odd, bounds, word in ((high, ceilings, "under"), (low, floors, "over")):
         if odd.any():
             at = np.flatnonzero(odd)[-1]

@@ -47,8 +47,6 @@ def cash_amounts(
                 "maybe_cash",
                 name,
             )
-    if np.isnan(amounts).all():
-        _warn_of_cash_elsewhere(positions)
     return amounts
 
 
@@ -98,15 +96,3 @@ def _balance(positions: Positions, at: int) -> float:
     if len(figures) != 1 or "%" in figures[0]:
         raise records.error(at, "the cash has no amount: put it under shares, or drop the row.")
     return float(records.parse(figures * len(records.rows), Unit()).values[at])
-
-
-def _warn_of_cash_elsewhere(positions: Positions) -> None:
-    origin = positions.records.origin
-    for line, row in positions.records.rest:
-        if any(re.match(r"(?i)(?:ending |total )?cash(?: balance)?\W*$", t) for t in row[:3]):
-            origin.warn(
-                f"the positions hold no cash, and the cash on {origin.row_word} {line} is not "
-                "counted. To invest it, add a row below the last position, as in CASH,2500.",
-                "cash_left_out",
-            )
-            return

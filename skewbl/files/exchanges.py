@@ -48,6 +48,14 @@ _MARKETS = {
     "NZ": "NZX",
     "KQ": "KOSDAQ",
 }
+_CURRENCIES = {
+    "USD": US, "EUR": "DE F PA AS BR MI MC HE VI LS IR", "GBP": "L", "CHF": "SW", "SEK": "ST",
+    "DKK": "CO", "NOK": "OL", "PLN": "WA", "CAD": "TO V", "AUD": "AX", "JPY": "T", "HKD": "HK",
+    "CNY": "SS SZ", "KRW": "KS KQ", "TWD": "TW", "SGD": "SI", "INR": "NS BO", "BRL": "SA",
+    "MXN": "MX", "ZAR": "JO", "ILS": "TA", "TRY": "IS", "THB": "BK", "IDR": "JK", "MYR": "KL",
+    "NZD": "NZ",
+}  # fmt: skip
+_CURRENCY_OF = {market: code for code, markets in _CURRENCIES.items() for market in markets.split()}
 _SUFFIXES = {market: market for market in _MARKETS}
 _NAMED = {code: market for market, codes in _MARKETS.items() for code in codes.split()}
 # SS is Stockholm to Bloomberg, after a space, and Shanghai to Yahoo, after a point.
@@ -78,6 +86,14 @@ def listings(ticker: str) -> list[Listing]:
             found = [Listing(_root(match["root"]), market)]
             return found + [Listing(_root(text), None)] * (match["code"] == "UN")
     return [Listing(_root(text), None)]
+
+
+def usual_currency(ticker: str) -> str | None:
+    """The currency of a ticker's exchange. A short ticker that names none is taken for American."""
+    market = listings(ticker)[0].market
+    if market is None and re.fullmatch(r"[A-Z]{1,5}(?:[./ -][A-Z])?", ticker.upper()):
+        market = US
+    return _CURRENCY_OF.get(market or "")
 
 
 def _root(text: str) -> str:

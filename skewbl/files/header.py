@@ -8,7 +8,7 @@ from skewbl.files.marks import Unit, split_unit, unit_of
 from skewbl.files.naming import stated
 from skewbl.files.numbers import is_number
 from skewbl.files.sheet import Origin, Row
-from skewbl.files.vocabulary import FIELDS, IDENTIFIERS, is_symbol, key, role
+from skewbl.files.vocabulary import FIELDS, IDENTIFIERS, is_payout, is_symbol, key, role
 
 _PRICES = ("adjusted", "close", "last", "price", "return", "log_return", "cap", "weight")
 
@@ -146,7 +146,8 @@ def split_names(names: dict[int, str], column: str | None) -> dict[int, tuple[st
     # MSFT beside 'MSFT Volume': the bare name is the price.
     beside = pairs and {ticker for ticker, _ in pairs.values()} <= set(names.values())
     if beside and worth(pairs) == len(pairs):
-        return {c: (name, "") for c, name in names.items() if c not in pairs}
+        bare = {c: (name, "") for c, name in names.items() if c not in pairs}
+        return bare | {c: pair for c, pair in pairs.items() if is_payout(pair[1])}
     if 2 * len(pairs) <= len(names) or (worth(pairs) == len(pairs) and not column):
         return {}
     # A name that did not split is another field of a ticker, or a ticker of its own.

@@ -14,15 +14,21 @@ from skewbl.files.conventions import UNSET, Conventions
 from skewbl.files.findings import Findings
 from skewbl.files.formats import open_side_file
 from skewbl.files.headings import HOLDINGS, PRICED
+from skewbl.files.marks import may_be_same
 from skewbl.files.numbers import MISSING, is_number
-from skewbl.files.positions import Positions, check_currency, read_positions
-from skewbl.files.reconciliation import check_values, repeats
+from skewbl.files.positions import Positions, account_currency, read_positions
+from skewbl.files.reconciliation import account_values, confirmed_prices, repeats, row_currencies
 from skewbl.files.records import Records, read_records
+from skewbl.files.surroundings import stated_currency, stated_total, warn_of_cash_elsewhere
 from skewbl.files.tickers import CASH, Spellings
 from skewbl.files.vocabulary import key
 
 _SELLS = {"sell", "sold", "sld", "verkauf", "vente", "venta", "vendita", "verkoop"}
 _SIDES = {"side", "direction", "longshort", "ls", "positiontype"}
+_SHORT_SECTION = re.compile(
+    r"(?i)\W*(?:(?:open|stocks?|equit\w+|securities|positions?|holdings|sales?|sold)\W+)*shorts?"
+    r"(?:\W+(?:open|stocks?|equit\w+|securities|positions?|holdings|sales?|sold))*\W*"
+)
 _DERIVATIVES = [
     "option",
     "options",
@@ -45,10 +51,11 @@ def read_holdings(
     findings: Findings | None = None,
     closes: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """Ticker, shares and price (NaN if not given); locked and lot_size if the file has them.
+    """Ticker, shares and price (NaN if not given); value, locked and lot_size if the file has them.
 
     The shares of CASH are its amount. Lots and accounts are added up. Tickers are spelt as in
     `tickers` where they are among them. `closes` prices a fund that is declared to be cash.
+    The account's currency and total, where the file states them, are left in `findings`.
     """
     spellings = Spellings(tickers, conventions.aliases)
     sheet = open_side_file(path, conventions, findings)
@@ -61,19 +68,29 @@ def read_holdings(
     positions = replace(positions, inside=positions.inside & ~is_cash)
     held = _with_quantities(positions, is_cash)
     _check_sides(positions, held & ~is_cash)
-    check_currency(positions, positions.inside | (is_cash & (cash != 0)))
-    check_values(positions)
+    currency = account_currency(positions, positions.inside | (is_cash & (cash != 0)))
+    currency = currency or stated_currency(positions)
+    positions = replace(positions, prices=confirmed_prices(positions))
     held &= ~repeats(positions, cash)
     _check_dates(positions, held & ~is_cash)
+    warn_of_cash_elsewhere(positions, cash)
+    signs = row_currencies(positions)
+    found = sheet.origin.findings
+    found.currency, found.total = currency, stated_total(positions, currency)
+    found.marks_prices = any(signs[at] for at in np.flatnonzero(positions.inside))
 
+    # Only a position outside the prices can be in another currency. Its price is then of no use.
+    is_foreign = np.array([not may_be_same(sign, currency) for sign in signs])
     table = pd.DataFrame(
         {
             "ticker": pd.array(np.where(is_cash, CASH, positions.names), dtype="str"),
             "shares": np.where(is_cash, cash, positions.shares),
-            "price": np.where(is_cash, np.nan, positions.prices),
+            "price": np.where(is_cash | is_foreign, np.nan, positions.prices),
             **_restrictions(records, held & ~is_cash, held & is_cash),
         }
     )
+    if positions.values:
+        table["value"] = np.where(is_cash, np.nan, account_values(positions, currency))
     if not held.any():
         raise records.origin.error("no row holds shares or cash.")
     _describe(records, held)
@@ -126,6 +143,14 @@ def _check_sides(positions: Positions, rows: np.ndarray) -> None:
                 f"is marked {texts[np.argmax(wrong)]!r} under {label!r}, and so is not shares. "
                 "Drop the row, or give it the contract's own symbol.",
             )
+    titles = [records.titles[line] for line in records.lines]
+    under_short = np.array([bool(_SHORT_SECTION.fullmatch(title)) for title in titles])
+    if (wrong := rows & under_short & (positions.shares > 0)).any():
+        raise positions.quantity.refuse(
+            wrong,
+            f"stands under {titles[np.argmax(wrong)]!r}. Put a minus sign before the quantity of "
+            "each short position, and before its value.",
+        )
     heading = records.header[records.columns(["shares"])[0]]
     counted = np.array_equal(positions.shares[rows], 1 + np.arange(rows.sum()))
     named = "shares" in records.origin.conventions.columns
@@ -177,7 +202,7 @@ def _restrictions(records: Records, stocks: np.ndarray, cash: np.ndarray) -> dic
 def _describe(records: Records, held: np.ndarray) -> None:
     origin, header = records.origin, records.header
     read = {"tickers": [records.ticker], "shares": records.columns(["shares"])}
-    read |= {"prices": records.columns(PRICED)}
+    read |= {"prices": records.columns(PRICED), "values": records.columns(["worth", "value"])}
     read |= {"locks": records.columns(["locked"]), "lot sizes": records.columns(["lot_size"])}
     used = {what: columns[0] for what, columns in read.items() if columns}
     if ignored := [repr(text) for c, text in enumerate(header) if text and c not in used.values()]:
@@ -211,4 +236,7 @@ def _added_up(table: pd.DataFrame, positions: Positions) -> pd.DataFrame:
     if several := [ticker for ticker, rows in lots.size().items() if rows > 1]:
         origin.note(f"the rows of {listing(several)} are added up.", "lots_added")
     ways = {"shares": "sum", "price": "first", "locked": "any", "lot_size": "first"}
-    return lots.agg({name: ways[name] for name in table.columns[1:]}).reset_index()
+    added = lots.agg({name: way for name, way in ways.items() if name in table})
+    if "value" in table:  # unknown, unless every lot has one
+        added["value"] = lots["value"].sum(skipna=False)
+    return added.reset_index()

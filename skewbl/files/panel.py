@@ -206,18 +206,27 @@ def completed(own: Unit, header: Unit, sign: str = "") -> Unit:
     )
 
 
+def quoted_in(numbers: Numbers, tickers: Sequence[str], codes: np.ndarray) -> dict[str, list[str]]:
+    """The tickers that have an amount marked with each currency, or with pence."""
+    quoted = {}
+    for sign in dict.fromkeys(unit.currency for unit in numbers.units if unit.currency):
+        cells = np.array([u.currency == sign for u in numbers.units])[numbers.marks]
+        quoted[sign] = [
+            tickers[code] for code in np.unique(codes[cells & ~np.isnan(numbers.values)])
+        ]
+    return {sign: names for sign, names in quoted.items() if names}
+
+
 def in_major_units(
     numbers: Numbers, tickers: Sequence[str], codes: np.ndarray, origin: Origin
 ) -> tuple[np.ndarray, dict[str, list[str]]]:
     """Amounts with pence as pounds, and the tickers quoted in each currency."""
-    values = numbers.values
     quoted: dict[str, list[str]] = defaultdict(list)
-    for sign in dict.fromkeys(unit.currency for unit in numbers.units if unit.currency):
-        cells = np.array([u.currency == sign for u in numbers.units])[numbers.marks]
-        names = [tickers[code] for code in np.unique(codes[cells & ~np.isnan(values)])]
-        if names and sign in MINOR_UNITS:
+    values = numbers.values
+    for sign, names in quoted_in(numbers, tickers, codes).items():
+        quoted[MINOR_UNITS.get(sign, sign)] += names
+        if sign in MINOR_UNITS:
+            cells = np.array([u.currency == sign for u in numbers.units])[numbers.marks]
             values = np.where(cells, values / 100, values)
             origin.notes.append(f"{sign} as {MINOR_UNITS[sign]} for {listing(names)}")
-        if names:
-            quoted[MINOR_UNITS.get(sign, sign)] += names
     return values, dict(quoted)

@@ -2,18 +2,18 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from skewbl.files.headings import PRICED
-from skewbl.files.marks import Unit, one_currency
+from skewbl.files.marks import Unit, is_currency_code, one_currency
 from skewbl.files.numbers import Numbers, is_number
 from skewbl.files.panel import in_major_units
 from skewbl.files.records import Records, is_spelt_date, is_unfilled
 from skewbl.files.sheet import Row, cell
 from skewbl.files.tickers import CASH, Spellings, match_tickers
-from skewbl.files.vocabulary import is_cash, is_total, key, spelling
+from skewbl.files.vocabulary import currency_in, is_cash, is_total, key, spelling
 
 _TOTAL = re.compile(r"(?i)(?:sub-?)?totals?:? (?:for |of )?(.+)|(.+) (?:sub-?)?totals?:?")
 
@@ -67,10 +67,13 @@ def read_positions(records: Records, spellings: Spellings) -> Positions:
     prices = np.full(len(names), np.nan)
     if (priced := records.column(PRICED, "price")) is not None:
         numbers = records.numbers(priced, inside | cash)
-        if (wrong := numbers.marked(_is_no_amount) & inside).any():
+        # Beside a value, which will confirm it, a price in percent is a bond's.
+        of_face = numbers.marked(lambda unit: unit.percent) & _has_value(records)
+        no_amount = numbers.marked(_is_no_amount) & ~of_face
+        if (wrong := no_amount & inside).any():
             raise numbers.refuse(wrong, "is not a price.")
-        prices = records.amounts(numbers, names.tolist(), inside)
-        unusable = (prices <= 0) | np.isinf(prices) | numbers.marked(_is_no_amount)
+        prices = records.amounts(numbers, names.tolist(), inside) / np.where(of_face, 100, 1)
+        unusable = (prices <= 0) | np.isinf(prices) | no_amount
         if (wrong := unusable & inside & ((quantity.values != 0) | (prices != 0))).any():
             raise numbers.refuse(wrong, "is not a price: it must be positive and finite.")
         prices = np.where(unusable, np.nan, prices)
@@ -78,27 +81,37 @@ def read_positions(records: Records, spellings: Spellings) -> Positions:
     return Positions(records, names, sums, under, inside, quantity, prices, values)
 
 
-def check_currency(positions: Positions, counted: np.ndarray) -> None:
-    """Refuses an account whose `counted` rows are in several currencies, wherever that shows."""
+def account_currency(positions: Positions, counted: np.ndarray) -> str | None:
+    """The currency of the `counted` rows, wherever it shows. Several are refused."""
     records, names = positions.records, positions.names.tolist()
-    # A value may be converted to the account's currency, so it speaks only where nothing else does.
-    columns = records.columns(["shares"]) + records.columns(PRICED)[:1]
-    valued = records.columns(["worth", "value"])[:1]
     quoted: dict[str, list[str]] = defaultdict(list)
-    for column in columns + valued:
+
+    def add(column: int, asked: np.ndarray) -> None:
         numbers = records.numbers(column, np.zeros(len(names), dtype=bool))
-        asked = counted & (np.isnan(positions.prices) if column in valued else True)
-        chosen = Numbers(
-            np.where(asked, numbers.values, np.nan), numbers.marks, numbers.units, numbers.refuse
-        )
+        chosen = replace(numbers, values=np.where(asked, numbers.values, np.nan))
         found = in_major_units(chosen, names, np.arange(len(names)), records.origin)[1]
         for sign, tickers in found.items():
             quoted[sign] = list(dict.fromkeys(quoted[sign] + tickers))
-    one_currency(quoted, str(records.origin.path))
+
+    for column in records.columns(["shares"]) + records.columns(PRICED)[:1]:
+        add(column, counted)
+    # A value may have been converted to the owner's currency, so it speaks only if no price does.
+    for column in records.columns(["worth", "value"])[:1]:
+        add(column, counted & np.isnan(positions.prices) if quoted else counted)
+    for column in [records.ticker, *records.columns(["name"])]:
+        for label in np.array(records.cells(column))[counted & ~positions.inside].tolist():
+            if (is_cash(label) or is_currency_code(label)) and (code := currency_in(label)):
+                quoted[code].append(label)
+    return one_currency(quoted, str(records.origin.path))
 
 
 def _is_no_amount(unit: Unit) -> bool:
     return bool(unit.percent or unit.period or unit.scale != 1)
+
+
+def _has_value(records: Records) -> np.ndarray:
+    columns = records.columns(["worth", "value"])
+    return np.array([any(is_number(cell(row, c)) for c in columns) for row in records.rows])
 
 
 def _values(records: Records, column: int, names: np.ndarray) -> np.ndarray:

@@ -20,11 +20,15 @@ def wanted_roles(values: str, adjust: bool) -> tuple[str, ...]:
 
 
 def by_ticker(columns: Sequence[Column]) -> list[list[Column]]:
-    """Each ticker's fields. In a plain wide table every column stands alone, even a repeat."""
+    """Each ticker's fields. In a plain wide table every column stands alone, even a repeat.
+
+    The dividends that stand beside such a column are no price, and are left out.
+    """
     groups: dict[object, list[Column]] = defaultdict(list)
     for column in columns:
         groups[column.ticker if column.field else column.index].append(column)
-    return list(groups.values())
+    priced = {column.ticker for column in columns if not column.field}
+    return [fields for name, fields in groups.items() if name not in priced]
 
 
 def best(origin: Origin, fields: Sequence[Column], roles: Sequence[str]) -> Column | None:

@@ -17,12 +17,13 @@ from skewbl.files.extent import Extent, find_extent
 from skewbl.files.findings import Findings
 from skewbl.files.formats import open_sheet
 from skewbl.files.layout import Column, Layout, find_layout
-from skewbl.files.marks import one_currency
 from skewbl.files.naming import check_strays, file_ticker, stated, title
-from skewbl.files.panel import check_count, in_major_units, read_panel, require_extent
+from skewbl.files.panel import check_count, in_major_units, quoted_in, read_panel, require_extent
 from skewbl.files.paths import table_files
+from skewbl.files.payouts import read_payouts, with_payouts
 from skewbl.files.percent import as_decimals, check_decimals
 from skewbl.files.price_column import CLOSES, best, by_ticker, choose, wanted_roles
+from skewbl.files.quotation import in_one_currency
 from skewbl.files.sheet import Origin, Sheet
 from skewbl.files.vocabulary import is_summary, is_symbol, role, spelling
 from skewbl.market.observations import Observations
@@ -69,7 +70,8 @@ def read_prices(
             check_count(len(found.codes), place)
         if len(found.parts) == before:
             origin.notes.clear()
-    return found.observations(origins, place)
+    observed = found.observations(origins, place)
+    return in_one_currency(observed, found.quoted, conventions, place, priced=values == "prices")
 
 
 def _open(origin: Origin, asked: Collection[str]) -> list[Table]:
@@ -121,6 +123,7 @@ class _Found:
     quoted: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     roles: dict[str | None, list[str]] = field(default_factory=lambda: defaultdict(list))
     parts: list[tuple[np.ndarray, ...]] = field(default_factory=list)
+    payouts: list[pd.DataFrame] = field(default_factory=list)
 
     def warn(self, text: str, code: str, subject: str = "") -> None:
         self.warnings.append(Remark(text, code, subject))
@@ -147,13 +150,14 @@ class _Found:
                 lambda unit: unit.percent or unit.period or unit.scale != 1,
                 "is not a price. If the file holds returns, set prices.values.",
             )
-            numbers, quoted = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)
+            numbers, _ = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)
+            if self.adjust:
+                self.payouts += read_payouts(sheet, extent, layout, list(pairs), self.asked)
         else:
             panel.numbers.forbid(lambda unit: unit.period == "year", "is a yearly rate.")
             numbers, assumed = as_decimals(panel, extent, origin)
             check_decimals(panel, assumed, self.values == "log_returns", origin)
-            quoted = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)[1]
-        for sign, names in quoted.items():
+        for sign, names in quoted_in(panel.numbers, panel.tickers, panel.codes).items():
             self.quoted[sign] += names
 
         grid = numbers.reshape(len(columns), -1)
@@ -214,7 +218,8 @@ class _Found:
             },
             copy=False,
         )
-        notes = _notes(origins) + self._currency(names, place)
+        if self.payouts:
+            table = with_payouts(table, pd.concat(self.payouts), place)
         if "adjusted" in self.roles and (plain := self.roles["close"] + self.roles["last"]):
             self.warn(
                 f"Other prices are adjusted, but {listing(plain)} only has a close, which may "
@@ -235,18 +240,7 @@ class _Found:
             self.warn(
                 f"{listing(sums)}: read as a stock. If not, set prices.tickers.", "total_as_stock"
             )
-        return Observations(table, tuple(notes), tuple(self.warnings))
-
-    def _currency(self, names: list[str], place: str) -> list[Remark]:
-        if not (currency := one_currency(self.quoted, place)):
-            return []
-        marked = {name.casefold() for quoted in self.quoted.values() for name in quoted}
-        if unmarked := [name for name in names if name.casefold() not in marked]:
-            self.warn(
-                f"{listing(unmarked)}: no currency is shown; {currency} assumed.",
-                "currency_assumed",
-            )
-        return [Remark(f"Currency: {currency}.", "currency", currency)]
+        return Observations(table, tuple(_notes(origins)), tuple(self.warnings))
 
 
 def _notes(origins: list[Origin]) -> list[Remark]:

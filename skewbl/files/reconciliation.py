@@ -7,7 +7,7 @@ import numpy as np
 
 from skewbl.errors import listing
 from skewbl.files.headings import PRICED
-from skewbl.files.marks import unit_of
+from skewbl.files.marks import may_be_same
 from skewbl.files.positions import Positions
 from skewbl.files.records import is_spelt_date
 from skewbl.files.totals import check_totals
@@ -15,39 +15,78 @@ from skewbl.files.vocabulary import is_cash, key
 from skewbl.market.currency import MINOR_UNITS
 
 _VALUE_TOLERANCE = 0.02  # a price and a value may be taken minutes apart
+_ACCRUED_INTEREST = 0.06  # the most that it adds to a bond's value
 _WHOLE = {"summary", "total", "all", "allaccounts", "consolidated", "aggregate", "position"}
 _WHOLE |= {"multiple", "various", "parent"}
 _PART = re.compile(r"(?:tax|open)?lots?\d*|detail|child")
 
 
-def check_values(positions: Positions) -> None:
-    """Refuses a position whose shares times its price is not its value, under any heading."""
+def confirmed_prices(positions: Positions) -> np.ndarray:
+    """Each row's price of one share, where shares times price is its value under some heading.
+
+    A price that is exactly a hundred times too large is in pence or in percent of face value, and
+    is divided. Any other that disagrees is refused, if its ticker is among the prices.
+    """
     records, shares = positions.records, positions.shares
     product = shares * positions.prices
-    signs = [(unit_of(text) or records.units[0]).currency for text in records.currencies()]
-    priced = records.columns(PRICED)[:1]
-    signs = [sign or next((records.units[c].currency for c in priced), None) for sign in signs]
-    tested, agrees = np.zeros((2, len(shares)), dtype=bool)
-    for column, values in positions.values.items():
-        stated = (records.units[column].currency or "").upper()
-        converted = [len(stated) == len(s or "") == 3 and stated != str(s).upper() for s in signs]
-        tested |= np.isfinite(values * product) & ~np.array(converted)
+    tested, agrees, in_hundredths = np.zeros((3, len(shares)), dtype=bool)
+    for column in positions.values:
+        values = _local_values(positions, column)
+        tested |= np.isfinite(values * product)
         slack = _VALUE_TOLERANCE * np.abs(values) + 0.005 * np.abs(shares) + 0.5
-        values = np.where(shares < 0, -np.abs(values), values)
         agrees |= np.abs(product - values) <= slack
-        agrees |= np.array([s in MINOR_UNITS for s in signs]) & (
-            np.abs(100 * product - values) <= slack
-        )
-    for at in np.flatnonzero(tested & ~agrees & positions.inside).tolist():
+        in_hundredths |= np.abs(product / 100 - values) <= _ACCRUED_INTEREST * np.abs(values)
+    in_hundredths &= ~agrees
+    for at in np.flatnonzero(tested & ~agrees & ~in_hundredths & positions.inside).tolist():
         column = next(c for c, values in positions.values.items() if np.isfinite(values[at]))
         raise records.error(
             at,
             f"{shares[at]:,.10g} shares of {positions.names[at]} at {positions.prices[at]:,.10g} "
             f"are worth {product[at]:,.2f}, and {records.header[column]!r} says "
-            f"{positions.values[column][at]:,.2f}. If the price is the price paid, or in another "
-            "unit, set files.columns: {price: none}. If a wrong column is read, name the right one "
-            "there as shares, price or value.",
+            f"{positions.values[column][at]:,.2f}. If the price is the price paid, set "
+            "files.columns: {price: none}. If a wrong column is read, name the right one there as "
+            "shares, price or value. If the two are in different currencies, give both in the "
+            "account's.",
         )
+    if in_hundredths.any():
+        names = listing(dict.fromkeys(positions.names[in_hundredths]))
+        told = f"the values of {names} show that the price is in pence or in percent of face value."
+        records.origin.note(told, "price_in_hundredths")
+    return np.where(in_hundredths, positions.prices / 100, positions.prices)
+
+
+def account_values(positions: Positions, currency: str | None) -> np.ndarray:
+    """Each row's value in the account's `currency`, from the best column that has it, or NaN."""
+    records = positions.records
+    found = np.full(len(positions.names), np.nan)
+    for column in positions.values:
+        heading = records.units[column].currency
+        signs = [heading or sign for sign in row_currencies(positions)]
+        is_ours = np.array([may_be_same(sign, currency) for sign in signs])
+        values = positions.values[column] if heading else _local_values(positions, column)
+        found = np.where(np.isnan(found) & is_ours, values, found)
+    return np.where(positions.shares < 0, -np.abs(found), found)
+
+
+def row_currencies(positions: Positions) -> list[str | None]:
+    """The currency that each row's price is in, by the row or by the prices' heading."""
+    records = positions.records
+    column = (records.columns(PRICED) or records.columns(["shares"]))[0]
+    numbers = records.numbers(column, np.zeros(len(positions.names), dtype=bool))
+    return [numbers.units[mark].currency for mark in numbers.marks]
+
+
+def _local_values(positions: Positions, column: int) -> np.ndarray:
+    """A column's values in the major unit of each row's own currency; NaN if they are converted."""
+    values, shares = positions.values[column], positions.shares
+    values = np.where(shares < 0, -np.abs(values), values)
+    signs = row_currencies(positions)
+    # Beside a price in pence, some brokers give the value in pounds and some in pence.
+    is_minor = np.array([sign in MINOR_UNITS for sign in signs])
+    in_pence = is_minor & np.isclose(values, 100 * shares * positions.prices, rtol=0.1)
+    heading = positions.records.units[column].currency
+    is_local = np.array([may_be_same(heading, sign) for sign in signs])
+    return np.where(is_local, values / np.where(in_pence, 100, 1), np.nan)
 
 
 def repeats(positions: Positions, cash: np.ndarray) -> np.ndarray:

@@ -41,6 +41,7 @@ class Records:
     parts: list[int]
     groups: list[int]
     rest: Lines
+    titles: dict[int, str]  # by line
     known: set[str]
 
     def cells(self, column: int) -> list[str]:
@@ -136,7 +137,18 @@ def read_records(
 
     figure = next(meant.index(role) for role in roles if role in meant)
     records = Records(
-        origin, header, meant, units, ticker, [], [], [], [], table.rest, spellings.known
+        origin,
+        header,
+        meant,
+        units,
+        ticker,
+        [],
+        [],
+        [],
+        [],
+        table.rest,
+        table.titles,
+        spellings.known,
     )
     group = 0
     for part, lines in enumerate(table.parts):
@@ -145,6 +157,10 @@ def read_records(
         for line, row in lines:
             titles_next = part + 1 < len(table.parts) and line == lines[-1][0]
             is_footer = line > last_line + 1 and _is_footer(records, row, figure, spellings)
+            if is_footer:
+                origin.note(
+                    f"the footer after {origin.row_word} {last_line} is left out.", "footer"
+                )
             if is_footer or _is_text(row, ticker, figure, titles_next, spellings):
                 records.rest.append((line, row))
                 group += 1
@@ -192,7 +208,8 @@ def _is_footer(records: Records, row: Row, figure: int, spellings: Spellings) ->
     label = next(filter(None, row))
     if is_symbol(label) or is_number(label) or is_total(label) or is_cash(label):
         return False
-    if any(text in spellings for text in row) or is_number(cell(row, figure)):
+    is_money = is_currency_code(cell(row, records.ticker)) or label.endswith(":")
+    if any(text in spellings for text in row) or (is_number(cell(row, figure)) and not is_money):
         return False
     valued = any(is_number(cell(row, c)) for c in records.columns(["worth", "value", "cap"]))
     return not valued and any(map(is_number, row)) and not any(row[len(records.header) - 1 :])

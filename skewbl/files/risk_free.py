@@ -9,7 +9,12 @@ import numpy as np
 import pandas as pd
 
 from skewbl.errors import listing, suggestion
-from skewbl.files.bill_rates import is_published_yield, is_transformed, warn_if_unusual
+from skewbl.files.bill_rates import (
+    LOWEST_YEARLY,
+    is_published_yield,
+    is_transformed,
+    warn_if_unusual,
+)
 from skewbl.files.conventions import UNSET, Conventions
 from skewbl.files.dates import reading
 from skewbl.files.findings import Findings
@@ -72,7 +77,10 @@ def read_risk_free(
     if period is None:
         _check_monthly(panel, rates, assumed, name)
     limit = {"year": 1.2, "day": 0.005}.get(period or "", 0.1)
+    # A unit that the file or the settings spell out is believed as far as high inflation goes.
+    is_stated = period and (conventions.rate_period or not published) and not factors
     limits = np.where(assumed & (period == "year"), 0.2, limit)
+    limits = np.where(~assumed & bool(is_stated), 4 * limit, limits)
     if (wrong := np.abs(rates) > limits).any():
         raise numbers.refuse(wrong, f"is too large for a {period}'s risk-free rate. {_SAY_UNIT}")
 
@@ -165,6 +173,11 @@ def _check_monthly(panel: Panel, rates: np.ndarray, assumed: np.ndarray, name: s
     numbers, filled = panel.numbers, ~np.isnan(rates)
     if _YIELD.search(name):
         raise numbers.refuse(filled, f"looks like a yearly yield. {_SAY_UNIT}")
+    if (negative := rates < LOWEST_YEARLY / 12).any():
+        raise numbers.refuse(
+            negative,
+            f"is too far below zero for a month's return, so it may be yearly. {_SAY_UNIT}",
+        )
     large = np.abs(rates) > _MOST_MONTHLY
     whole_percent = assumed.any() and np.allclose(rates[assumed], rates[assumed].round(2), 0, 1e-9)
     if large.any() or whole_percent:

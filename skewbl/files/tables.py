@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 from itertools import dropwhile, takewhile
 
 from skewbl.errors import listing
-from skewbl.files.headings import HOLDINGS, lists_trades, may_name_tickers, meaning, meanings
+from skewbl.files.headings import (
+    HOLDINGS,
+    is_valued,
+    lists_trades,
+    may_name_tickers,
+    meaning,
+    meanings,
+)
 from skewbl.files.numbers import is_number
 from skewbl.files.sheet import Lines, Origin, Row, Sheet, cell, is_blank
 from skewbl.files.tickers import Spellings
@@ -16,15 +23,20 @@ _NOT_HELD = re.compile(
     r"(?i)^(?:open |recent |pending )?(?:transactions|trades|orders|activity|watch ?list"
     r"|(?:closed|sold) positions|(?:transaction|trade|order) history)\b"
 )
+_POSITIONS = re.compile("(?i)posi(?:tion|cion)")
 
 
 @dataclass
 class Table:
-    """`parts` holds the rows under each repeat of the header; `rest` all those outside it."""
+    """`parts` holds the rows under each repeat of the header; `rest` all those outside it.
+
+    `titles` has the title, or the section of a statement, that each line of `parts` stands under.
+    """
 
     header: Row
     parts: list[Lines] = field(default_factory=lambda: [[]])
     rest: Lines = field(default_factory=list)
+    titles: dict[int, str] = field(default_factory=dict)
 
 
 def find_table(
@@ -43,13 +55,16 @@ def find_table(
         header, start = rows[at][1], at + 1
     table = Table(header, rest=rows[: start if at is None else at])
     rows = rows[start:]
-    if cell(header, 1) == "Header":  # each row of a statement begins with its section's name
-        table.rest += [(n, row) for n, row in rows if len(row) > 2 and row[0] != header[0]]
-        rows = [(n, row) for n, row in rows if len(row) <= 2 or row[0] == header[0]]
-        origin.note(f"only the section {header[0]!r} is read.", "table_left_out")
+    is_statement = cell(header, 1) == "Header"  # each row begins with its section's name
+    if is_statement:
+        rows = _sections_of_positions(origin, table, rows)
+    elif settings == HOLDINGS:
+        for above in _tables_among(table.rest, spellings):
+            _leave_out(origin, above, settings, spellings)
 
     others: list[Lines] = []
     current, apart, title = table.parts[0], False, ""
+    last_title = next((_title(row) for _, row in table.rest[::-1] if row), "")
     for line, row in rows:
         if row and _trimmed(row) == _trimmed(header) and _NOT_HELD.search(title):
             origin.note(f"the table {title!r} is left out.", "table_left_out")
@@ -60,13 +75,65 @@ def find_table(
             others.append(current := [(line, row)])
         elif row:
             current.append((line, row))
+            last_title = _title(row) or last_title
+            table.titles[line] = row[0] if is_statement else last_title
         apart = sum(map(bool, row)) < 2
-        title = ("".join(row) or title) if apart else ""
+        title = (_title(row) or title) if apart else ""
     for other in others:
         _leave_out(origin, other, settings, spellings)
         table.rest += other
     table.parts = [part for part in table.parts if part]
     return table
+
+
+def _title(row: Row) -> str:
+    """The text of a row that has only one, or else nothing."""
+    return "".join(row) if sum(map(bool, row)) == 1 else ""
+
+
+def _sections_of_positions(origin: Origin, table: Table, rows: Lines) -> Lines:
+    """A statement's rows of positions, long and short. All others are added to `table.rest`."""
+
+    def subject(section: str) -> str:
+        return re.sub(r"(?i)\b(?:long|short)\b|\W", "", section)
+
+    header, own = table.header, []
+    for line, row in rows:
+        if len(row) > 2 and subject(row[0]) != subject(header[0]):
+            table.rest.append((line, row))
+        elif _trimmed(row)[1:] != _trimmed(header)[1:]:
+            own.append((line, row))
+    names = dict.fromkeys([header[0], *(row[0] for _, row in own if len(row) > 2)])
+    origin.note(f"the only sections read are {listing(map(repr, names))}.", "table_left_out")
+
+    read = {text for _, row in own for text in row}
+    tickers: list[int] = []
+    for line, row in table.rest:
+        if cell(row, 1) == "Header":
+            tickers = [c for c, text in enumerate(row) if meaning(text) == "ticker"]
+        elif cell(row, 1) == "Data" and _POSITIONS.search(row[0]) and "Change" not in row[0]:
+            for name in {cell(row, c) for c in tickers} - read - {""}:
+                told = f"{name}, on {origin.row_word} {line} under {row[0]!r}, is not counted."
+                remedy = "If you hold it, add a row for it to the positions."
+                origin.warn(f"{told} {remedy}", "row_left_out", name)
+    return own
+
+
+def _tables_among(rows: Lines, spellings: Spellings) -> list[Lines]:
+    """The tables among some rows, each with its header first, but not those titled as trades."""
+    tables: list[Lines] = []
+    current: Lines = []
+    apart, title = True, ""
+    for line, row in rows:
+        if _is_header(row, apart, spellings):
+            current = []
+            if not _NOT_HELD.search(title):
+                tables.append(current)
+        if row:
+            current.append((line, row))
+        apart = sum(map(bool, row)) < 2
+        title = (_title(row) or title) if apart else ""
+    return [table for table in tables if not all(_has_no_figures(row) for _, row in table)]
 
 
 def _unwrapped(row: Row) -> Row:
@@ -99,7 +166,7 @@ def _header_row(
             unlabelled += [at] * (sum(map(bool, row)) > 1 and not any(map(is_number, row)))
         elif settings == HOLDINGS and lists_trades(meant, row):
             trades.append(at)
-        elif cell(row, 1) == "Header" and not re.search("(?i)posi(?:tion|cion)", row[0]):
+        elif cell(row, 1) == "Header" and not _POSITIONS.search(row[0]):
             found.append(at)
         elif settings == HOLDINGS or not spellings.known or _has_tickers(rows, at, spellings):
             return at
@@ -143,10 +210,11 @@ def _leave_out(
     (line, header), below = other[0], other[1:]
     meant = meanings(origin, header, settings)
     told = f"a second table, from {origin.row_word} {line} ({listing(filter(None, header), 3)})"
-    dealings = lists_trades(meant, header) or "dealing" in meant
+    dealings = lists_trades(meant, header) or ("dealing" in meant and not is_valued(meant, header))
+    valued = any(map(may_name_tickers, header, meant)) and bool({"worth", "value"} & set(meant))
     held = [text for _, row in below for text in row if text in spellings and not is_number(text)]
     held += [text for _, row in below for text in row if text in spellings.known]
-    if settings != HOLDINGS or dealings or not ("shares" in meant or held):
+    if settings != HOLDINGS or dealings or not ("shares" in meant or held or valued):
         origin.note(f"{told}, is left out.", "table_left_out")
     elif "shares" in meant and (held or not spellings.known):
         raise origin.error(

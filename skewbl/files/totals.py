@@ -39,7 +39,8 @@ def check_totals(positions: Positions, cash: np.ndarray, repeated: np.ndarray) -
                 at,
                 f"the total is {stated:,.2f}, and the rows that it stands for add up to "
                 f"{sums[0, 0]:,.2f}. A row is missing or counted twice: export the file again, "
-                "whole and without lots. If the total is of something else, delete its row.",
+                "whole and without lots. If the row is cash, name it CASH; if it is a total of "
+                "something else, delete its row.",
             )
         if valued and not counted[at:].any():
             confirmed |= abs(values[0, at] - stated) <= slack.max(initial=0)

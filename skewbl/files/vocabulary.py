@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from skewbl.files.marks import is_currency_code, split_unit
+from skewbl.files.marks import Unit, is_currency_code, split_unit, unit_of
 
 # Spelt as `key` leaves them. Many are tickers too (LOW, NAV, DAY): a word alone settles nothing.
 _WORDS = {
@@ -81,9 +81,15 @@ _SUMMARY = re.compile(
     "|totale|totaal|sum|summe|gesamt|somme|suma|razem|average|avg|mean"
     "|median|mittelwert|durchschnitt|moyenne|media|min|max|minimum|maximum|count|stdev|std"
 )
+_PAYOUT = re.compile(
+    r"\d?(?:ex|cash|income|gross)?(?:div|dividend(?:en?|os?|i)?|distribution|dist|payout|income"
+    r"|ausschuttung(?:en)?|utdelning|utbytte|dps|(?:st|lt)?cap(?:ital)?gain)s?"
+    r"(?:amount|amt|cash|paid|pershare|perunit)?"
+)
 _CASH = re.compile(
     r"(?i)\$?cash\$?|cash ?(?:&|and|\+) ?(?:cash|money|equiv|sweep).*|pending activity"
-    r"|cash[ _:(-]*(?:balance|account)\)?|(?:settled|available|free|uninvested|core)[ _]cash"
+    r"|cash ?(?:balance|account|usd|eur|gbp|chf|cad|aud)"
+    r"|(?:settled|available|free|uninvested|core) cash"
     r"|bargeld|barbestand|liquidit(?:ät|és|à|eiten)|espèces|efectivo|contanti"
 )
 _SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9.\-=&/_:]{0,19}(?: [A-Z]{1,2}(?: Equity)?)?")
@@ -132,6 +138,12 @@ def hints_at_adjustment(text: str) -> bool:
     return role(text) is None and bool(_ADJUSTED.search(words)) and not other
 
 
+def is_payout(text: str) -> bool:
+    """Whether a heading names money paid for each share, and not a yield or a date."""
+    name, unit = split_unit(text)
+    return bool(_PAYOUT.fullmatch(key(name))) and not unit.percent
+
+
 def is_summary(text: str) -> bool:
     """Whether a row's label says that it sums up the rows above."""
     return bool(_SUMMARY.fullmatch(key(text)))
@@ -144,16 +156,17 @@ def is_total(label: str) -> bool:
 
 def is_cash(label: str) -> bool:
     """Whether a label names cash, perhaps with its currency, as 'Cash (SEK)' does."""
-    label = label.rstrip("* :")
-    code = currency_in(label)
-    bare = re.sub(rf"(?i)[ _:(-]*(?<![a-z]){re.escape(code)}[ _)]*", "", label) if code else label
-    return bool(_CASH.fullmatch(label) or _CASH.fullmatch(bare))
+    words = re.split(r"[ _:()-]+", label.rstrip("* "))
+    bare = " ".join(word for word in words if word and not is_currency_code(word.upper()))
+    return bool(_CASH.fullmatch(bare))
 
 
 def currency_in(label: str) -> str | None:
     """The first currency that stands as a word in a label, in any case."""
-    words = re.findall(r"[A-Za-z]+|[€£$]", label)
-    return next((word.upper() for word in words if is_currency_code(word.upper())), None)
+    for word in re.findall(r"[A-Za-z]+|[€£$]", label):
+        if is_currency_code(word.upper()):
+            return (unit_of(word) or Unit()).currency
+    return None
 
 
 def is_symbol(text: str) -> bool:

@@ -19,9 +19,15 @@ class Observations:
 
     `notes` say which columns and conventions were used; `warnings` need the user's attention.
     `whole_to` is the day up to which no trade is lacking, where the source can tell.
+    `currency` is that of all prices, where it is known. The tickers in `hundredths` are quoted in
+    pence or in percent of face value; in `table` their prices have been divided by 100. Those in
+    `doubtful` show no currency, in a source whose exchanges use several.
     """
 
     table: pd.DataFrame
     notes: tuple[Remark, ...] = ()
     warnings: tuple[Remark, ...] = ()
     whole_to: dt.date | None = None
+    currency: str | None = None
+    hundredths: frozenset[str] = frozenset()
+    doubtful: frozenset[str] = frozenset()

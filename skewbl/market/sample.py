@@ -30,7 +30,7 @@ def sample_prices(tickers: Sequence[str] | None = None) -> Observations:
             )
     wide = wide[list(tickers or wide)].rename_axis(index="date", columns="ticker")
     table = wide.stack().dropna().rename("value").reset_index().assign(close=np.nan)
-    return Observations(table, warnings=(_WARNING,))
+    return Observations(table, warnings=(_WARNING,), currency="USD")
 
 
 def _wide() -> pd.DataFrame:

@@ -10,6 +10,8 @@ from skewbl.models import DEFAULT, Roles
 from skewbl.settings import values as v
 from skewbl.settings.checks import CheckName
 
+FEWEST_MONTHS = 6  # of history, for a stock to be modelled
+
 
 def _require(holds: object, message: str) -> None:
     if not holds:
@@ -56,6 +58,9 @@ class Prices(Reading):
     sheet: str | None = None
     column: str | None = None
     week_dated: Literal["start", "end"] | None = None
+    currencies: v.Currencies | None = None
+    percent_of_face: v.Tickers | None = None
+    dividends: Literal["add", "included"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -70,19 +75,33 @@ class Prices(Reading):
             self.source == "file" or not (self.path or self.values != "prices"),
             f"path and values are for files, and the source is {self.source}: write source: file.",
         )
+        _require(
+            self.source == "file"
+            or not (self.currencies or self.percent_of_face or self.dividends),
+            f"currencies, percent_of_face and dividends describe a file, and the source is "
+            f"{self.source}: remove them.",
+        )
+        _require(
+            self.values == "prices" or not (self.percent_of_face or self.dividends),
+            f"percent_of_face and dividends are for prices, not {self.values}: remove them.",
+        )
+        _require(
+            self.adjust or self.dividends != "add",
+            "adjust: false leaves dividends out, and dividends: add puts them in: remove one.",
+        )
         _require(self.adjust or self.source != "sample", "The sample has adjusted prices only.")
         return self
 
 
 class Window(Section):
     months: v.Months = 120
-    min_months: int = Field(default=60, ge=6)
+    min_months: int = Field(default=60, ge=FEWEST_MONTHS)
 
     @model_validator(mode="before")
     @classmethod
     def _a_short_window_asks_no_more(cls, given: Any) -> Any:
         months = str(given.get("months")) if isinstance(given, dict) else ""
-        short = months.isdecimal() and 6 <= int(months) < 60
+        short = months.isdecimal() and FEWEST_MONTHS <= int(months) < 60
         return {"min_months": months, **given} if short else given
 
     @model_validator(mode="after")

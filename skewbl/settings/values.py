@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -157,6 +158,21 @@ def _lots(value: object) -> float | dict[str, float]:
     return size(value)
 
 
+def _currency(value: object) -> str:
+    """A code in capitals, or a minor unit as it is spelt: GBp is pence and GBP pounds."""
+    if not isinstance(value, str) or not (
+        value in ("GBp", "ZAc") or re.fullmatch("[A-Z]{3}", value)
+    ):
+        raise InputError(f"{value!r} should be a code such as USD or GBP, or GBp for pence.")
+    return value
+
+
+def _currencies(value: object) -> str | dict[str, str]:
+    if isinstance(value, dict):
+        return {_ticker(ticker): _currency(code) for ticker, code in value.items()}
+    return _currency(value)
+
+
 def _money(value: object) -> float:
     try:
         return number(value)
@@ -283,6 +299,7 @@ Tickers = Annotated[tuple[str, ...], PlainValidator(_tickers), _AS_IS]
 Side = Annotated[str | tuple[str, ...] | dict[str, float], PlainValidator(_side), _AS_IS]
 Fractional = Annotated[bool | tuple[str, ...], PlainValidator(_fractional), _AS_IS]
 Lots = Annotated[float | dict[str, float], PlainValidator(_lots), _AS_IS]
+Currencies = Annotated[str | dict[str, str], PlainValidator(_currencies), _AS_IS]
 Money = Annotated[float, PlainValidator(_money)]
 Band = Annotated[float, PlainValidator(_band)]
 Every = Annotated[int, PlainValidator(_every)]

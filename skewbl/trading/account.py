@@ -18,10 +18,10 @@ from skewbl.trading.rules import CASH
 def holdings_after(holdings: pd.DataFrame, orders: Orders, *, priced: bool) -> pd.DataFrame:
     """The holdings once every order is filled, the cash last.
 
-    Their prices would be stale next month, so they stay only if nothing else is `priced`.
+    Their values and prices would be stale next month. Prices stay only if nothing else is `priced`.
     """
     table = holdings.set_index("ticker").drop(CASH, errors="ignore")
-    table = table.drop(columns=["price"] * priced)
+    table = table.drop(columns=["value", "price"] if priced else ["value"], errors="ignore")
     after = orders.trades.set_index("ticker")["shares_after"]
     table = table.reindex([*table.index.union(after.index), CASH])
     table["shares"] = after.combine_first(table["shares"]).fillna({CASH: orders.cash})

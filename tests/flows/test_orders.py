@@ -71,6 +71,21 @@ def test_a_young_holding_over_its_cap_is_told_as_that(desk, prices):
     assert "NEW is 40.00% of the whole account, over its cap of 5%" in told(run, "outside_limit")
     assert "sell 35,000.00 of it" in told(run, "outside_limit")
     assert "floor" not in " ".join(run.manifest.warnings)
+    assert run["account"].loc[0, ["value", "whole_value"]].tolist() == pytest.approx([60e3, 100e3])
+    assert "its 40,000.00 is not rebalanced" in told(run, "held_outside")
+    for code in ("history", "held_outside"):
+        assert "lower window.min_months to 7" in told(run, code)
+        assert "quality.accept" not in told(run, code)
+    account(desk, None, None, window={"min_months": 7})
+    assert desk.run()["account"].loc[0, "value"] == pytest.approx(100e3)
+
+
+def test_a_position_without_prices_counts_at_the_file_s_value(desk, prices):
+    holdings = "ticker,shares,price,value\nSTOCKS,300,100,30000\nCALL,2,11,2200\nART,1,,\n"
+    account(desk, prices, holdings)
+    run = desk.run()
+    assert run["account"].loc[0, ["whole_value", "unpriced"]].tolist() == pytest.approx([32200, 1])
+    assert list(run["holdings_after"]) == ["ticker", "shares"]
 
 
 def test_a_withdrawal_without_sales_is_refused_with_what_the_cash_allows(desk, prices):

@@ -114,3 +114,29 @@ def test_a_rate_far_too_small_for_its_time_is_told(value, read):
 def test_a_century_of_real_rates_raises_no_warning(real_data):
     read_risk_free(real_data / "risk_free.csv", findings=(findings := Findings()))
     assert not findings.warnings
+
+
+@pytest.mark.parametrize(("header", "value"), [("rf (%)", -0.75), ("rf", -0.0075), ("rf", "-0.5%")])
+def test_a_negative_yearly_rate_does_not_pass_as_monthly(header, value, read):
+    text = series(f"date,{header}", value)
+    with pytest.raises(InputError, match=r"may be yearly.*files\.rate_period"):
+        read(read_risk_free, text)
+    yearly = read(read_risk_free, text, rate_period="year").iloc[-1] * 12
+    assert yearly == pytest.approx(-0.005 if value == "-0.5%" else -0.0075)
+    assert not read.findings.warnings
+    read(read_risk_free, text, rate_period="month")
+    assert "far below any on record" in read.findings.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "files"),
+    [
+        (series("date,rf (%/year)", 133), {}),
+        (series("date,rf (%/month)", 133 / 12), {}),
+        (series("date,rf", 1.33), {"rate_period": "year", "percent": False}),
+        (series("observation_date,INTGSTARM193N", 133), {"rate_period": "year", "percent": True}),
+    ],
+    ids=range(4),
+)
+def test_a_very_high_rate_is_believed_where_its_unit_is_stated(text, files, read):
+    assert read(read_risk_free, text, **files).iloc[-1] == pytest.approx(1.33 / 12)

@@ -5,6 +5,7 @@ import pytest
 from skewbl.errors import InputError
 from skewbl.files.caps import read_caps
 from skewbl.files.holdings import read_holdings
+from skewbl.files.prices import read_prices
 
 SAME = {
     "BRK-B": "BRKB,BRK B,BRK_B,BRK/B,brk.b,BRK/B US,BRK/B UN Equity,NYSE:BRK.B,BRKb,BRK.B-US",
@@ -69,3 +70,9 @@ def test_hundreds_of_like_matches_make_one_note(read):
     text = "ticker,cap\nBRK/B US,1\n" + "".join(f"{name} US,1\n" for name in tickers)
     read(read_caps, text, [*tickers, "BRK-B"])
     assert [note.subject for note in read.findings.notes] == ["BRK-B", ""]
+
+
+def test_a_coupon_is_part_of_a_bond_s_ticker(write):
+    text = "date,T 4.5%,UKT 4%,B 1/4%\n2023-11-30,99,98,97\n2023-12-29,100,98,97\n"
+    tickers = read_prices([write(text)]).table["ticker"].unique()
+    assert tickers.tolist() == ["T 4.5%", "UKT 4%", "B 1/4%"]

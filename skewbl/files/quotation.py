@@ -1,0 +1,128 @@
+"""The currency and the unit that a file's prices are quoted in, by its marks and the settings."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from skewbl.errors import InputError, listing, suggestion
+from skewbl.files.conventions import Conventions
+from skewbl.files.exchanges import usual_currency
+from skewbl.files.marks import may_be_same, one_currency
+from skewbl.market.currency import major_unit
+from skewbl.market.observations import Observations
+from skewbl.remarks import Remark
+
+
+def in_one_currency(
+    observed: Observations,
+    marked: Mapping[str, list[str]],
+    conventions: Conventions,
+    place: str,
+    *,
+    priced: bool,
+) -> Observations:
+    """The observations with their currency, and each price as that of one share in its major unit.
+
+    `marked` lists the tickers that the files mark with each currency; their pence are pounds
+    already. The settings speak for the others. Several currencies are refused.
+    """
+    table = observed.table
+    tickers = table["ticker"].unique().tolist()
+    spelt = {ticker.casefold(): ticker for ticker in tickers}
+    given = _given_currencies(conventions.currencies, spelt)
+    bonds = [_known(name, spelt, "percent_of_face") for name in conventions.percent_of_face or ()]
+
+    quoted: dict[str, list[str]] = defaultdict(list)
+    hundredths = set(bonds)
+    divisors = dict.fromkeys(bonds, 100)
+    marks = [(sign, name.casefold()) for sign, names in marked.items() for name in names]
+    shown = [(sign, spelt[name]) for sign, name in marks if name in spelt]
+    for sign, ticker in shown:
+        if not may_be_same(sign, given.get(ticker)):
+            raise InputError(
+                f"{place}: {ticker} is marked {sign}, and prices.currencies says {given[ticker]}. "
+                "The setting converts nothing: correct it, or remove it."
+            )
+    is_shown = {ticker for _, ticker in shown}
+    for sign, ticker in [*shown, *((code, ticker) for ticker, code in given.items())]:
+        code, parts = major_unit(sign) if len(sign) == 3 else (sign, 1)
+        if ticker not in quoted[code]:
+            quoted[code].append(ticker)
+        if parts == 100:
+            hundredths.add(ticker)
+        if parts > 1 and ticker not in is_shown:
+            divisors[ticker] = parts
+    currency = one_currency(quoted, place)
+
+    notes, warnings = [], []
+    if currency:
+        notes.append(Remark(f"Currency: {currency}.", "currency", currency))
+    if divisors and priced:
+        divisor = table["ticker"].map(divisors).fillna(1).astype(float)
+        table = table.assign(value=table["value"] / divisor, close=table["close"] / divisor)
+        text = f"{listing(divisors)}: quoted in a minor unit or in percent, and divided to suit."
+        notes.append(Remark(text, "minor_unit"))
+    unknown = [ticker for ticker in tickers if ticker not in is_shown and ticker not in given]
+    if currency and unknown:
+        text = (
+            f"{listing(unknown)}: no currency is shown; {currency} assumed. If that is right, set "
+            "prices.currencies to its code; if not, convert those prices."
+        )
+        warnings.append(Remark(text, "currency_assumed"))
+    usual = _by_usual_currency(tickers)
+    is_mixed = priced and len(usual) > 1
+    if is_mixed and not currency:
+        warnings.append(_mixed_exchanges(usual, place))
+    return replace(
+        observed,
+        table=table,
+        notes=(*observed.notes, *notes),
+        warnings=(*observed.warnings, *warnings),
+        currency=currency,
+        hundredths=frozenset(hundredths),
+        doubtful=frozenset(unknown if is_mixed else ()),
+    )
+
+
+def _given_currencies(
+    setting: str | Mapping[str, str] | None, spelt: Mapping[str, str]
+) -> dict[str, str]:
+    """Each ticker's currency by `prices.currencies`. Its own entry comes before its suffix's."""
+    if not isinstance(setting, Mapping):
+        return dict.fromkeys(spelt.values(), setting) if setting else {}
+    by_suffix, by_name = {}, {}
+    for name, code in setting.items():
+        ending = [t for folded, t in spelt.items() if folded.endswith(name.casefold())]
+        if name.startswith(".") and ending:
+            by_suffix |= dict.fromkeys(ending, code)
+        else:
+            by_name[_known(name, spelt, "currencies")] = code
+    return by_suffix | by_name
+
+
+def _known(name: str, spelt: Mapping[str, str], setting: str) -> str:
+    if name.casefold() not in spelt:
+        raise InputError(
+            f"prices.{setting}: {name!r} is not among the tickers of the prices."
+            + (suggestion(name, spelt.values()) or " Remove it.")
+        )
+    return spelt[name.casefold()]
+
+
+def _by_usual_currency(tickers: Iterable[str]) -> dict[str, list[str]]:
+    usual = defaultdict(list)
+    for ticker in tickers:
+        if code := usual_currency(ticker):
+            usual[code].append(ticker)
+    return usual
+
+
+def _mixed_exchanges(usual: Mapping[str, list[str]], place: str) -> Remark:
+    """The warning that the tickers' exchanges use currencies that the file does not show."""
+    found = "; ".join(f"{code} for {listing(names, 3)}" for code, names in usual.items())
+    text = (
+        f"{place}: no currency is shown, and the tickers' exchanges use several ({found}). All "
+        "prices are taken to be in the account's. If they are, set prices.currencies to its "
+        f"code, as in `currencies: {next(iter(usual))}`. If not, convert them before you trade."
+    )
+    return Remark(text, "mixed_exchanges")
