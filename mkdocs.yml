@@ -20,6 +20,7 @@ nav:
       - Recipes: recipes.md
   - Guides:
       - Prices and other files: files.md
+      - The account's value: value.md
       - Yahoo: yahoo.md
       - Data and quality: quality.md
       - Allocation: allocation.md

@@ -90,7 +90,8 @@ def _given_currencies(
     """Each ticker's currency by `prices.currencies`. Its own entry comes before its suffix's."""
     if not isinstance(setting, Mapping):
         return dict.fromkeys(spelt.values(), setting) if setting else {}
-    by_suffix, by_name = {}, {}
+    by_suffix: dict[str, str] = {}
+    by_name: dict[str, str] = {}
     for name, code in setting.items():
         ending = [t for folded, t in spelt.items() if folded.endswith(name.casefold())]
         if name.startswith(".") and ending:

@@ -40,7 +40,7 @@ def warn_of_cash_elsewhere(positions: Positions, cash: np.ndarray) -> None:
     origin = positions.records.origin
     rows = cash[np.isfinite(cash)]
     counted = np.abs([0, rows.sum(), *rows])
-    warned = set()
+    warned: set[float] = set()
     for line, label, amounts, _ in _figures(positions):
         is_balance = (is_cash(label) or _MONEY.search(label)) and not _NO_BALANCE.search(label)
         if not is_balance or (rows.size and _PART_OF_CASH.search(label)):
