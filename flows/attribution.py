@@ -63,7 +63,7 @@ class _Side:
 
 @step("attribution")
 def explain_change(run: Run, previous: Manifest, data: "Data", believe: Believe) -> Attributed:
-    """Split each target weight's change since the last live run into causes that add up."""
+    """Split each target weight's change since the `previous` run into causes that add up."""
     try:
         stored = {n: run.store.load(e) for n, e in previous.artifacts.items() if n in _READ}
     except DamagedError as error:
@@ -80,8 +80,14 @@ def explain_change(run: Run, previous: Manifest, data: "Data", believe: Believe)
     beliefs = Beliefs.of(new.settings, new.artifacts, new.month, run.edition)
     steps = _steps(old, new, beliefs, laws, upgraded=previous.code != code_version())
     found = attribute(old.target, list(steps), new.target)
-    changed = listing(changed_keys(old.settings.part(), new.settings.part())) or "none"
-    finding = f"Against run {previous.id}, {found.finding} Settings that differ: {changed}."
+    differences = changed_keys(old.settings.part(), new.settings.part())
+    changed = listing(
+        f"{key} ({was or 'unset':.40} → {now or 'unset':.40})"
+        for key, (was, now) in differences.items()
+    )
+    finding = (
+        f"Against run {previous.id}, {found.finding} Settings that differ: {changed or 'none'}."
+    )
     found = replace(found, finding=finding)
     return run.adopt(found.stamped("attribution", [stored["weights"], new.artifacts["weights"]]))
 

@@ -17,6 +17,7 @@ from skewbl.report.order_files import WRITERS, csv_bytes
 from skewbl.report.record import Record
 from storage.artifact import Artifact
 from storage.files import DamagedError
+from storage.finding import replaced_run
 from storage.manifest import Manifest
 from storage.runs import StoredRun
 from storage.store import Store
@@ -81,7 +82,10 @@ def write_report(store: Store, manifest: Manifest) -> str:
         log.warning("%s This run is compared with no earlier one.", error)
         previous = None
     before = Record(dataclasses.asdict(previous), StoredRun(store, previous)) if previous else None
-    page = render(this, before)
+    replaced = None
+    with suppress(DamagedError):  # another run's damage must not cost this one its page
+        replaced = replaced_run(store, manifest)
+    page = render(this, before, replaced.id if replaced else None)
     store.write(report_name(manifest.id), page.encode())
     return store.files.address(report_name(manifest.id))
 

@@ -204,7 +204,7 @@ def explain(
     name: Name = None,
     store: Store = None,
 ) -> None:
-    """Split each target weight's change since the last live run into its causes."""
+    """Split each target weight's change since the month before into its causes."""
     from flows.cli import explanation
 
     explanation.explain(store, ticker, run, as_of, name)

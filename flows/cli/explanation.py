@@ -1,4 +1,4 @@
-"""`explain`: why each target weight differs from the last live run's."""
+"""`explain`: why each target weight differs from that of the run it is compared with."""
 
 from contextlib import suppress
 from dataclasses import asdict

@@ -65,7 +65,7 @@ def worth_told(account: pd.Series) -> str:
             told += f", net of short positions outside the {part} that is rebalanced"
     unpriced = int(account.get("unpriced", 0))
     if unpriced:
-        told += f", not counting {counted(unpriced, 'position')} with no price"
+        told += f". Not counted: {counted(unpriced, 'position')} with no price"
     return f"{told}."
 
 

@@ -31,14 +31,17 @@ from skewbl.report.stocks import stock_data
 from skewbl.report.views import views_section
 
 
-def render(record: Record, previous: Record | None = None) -> str:
-    """The report of `record`. A run's first screen compares it with `previous`."""
+def render(record: Record, previous: Record | None = None, replaced: str | None = None) -> str:
+    """The report of `record`. A run's first screen compares it with `previous`.
+
+    `replaced` is the id of the same month's live run that it took the place of.
+    """
     if record.about["status"] in ("refused", "failed"):
         page = _refusal_page(record)
     elif record.about["kind"] == "backfill":
         page = backfill_page(record)
     else:
-        page = _run_page(record, previous)
+        page = _run_page(record, previous, replaced)
     charts = _charts([*page.first, *page.sections])
     figures = {chart.id: {"figure": chart.figure, "flat": chart.flat} for chart in charts}
     data = {"template": TEMPLATE, "charts": figures, "stocks": page.stocks}
@@ -62,7 +65,7 @@ def render(record: Record, previous: Record | None = None) -> str:
     )
 
 
-def _run_page(record: Record, previous: Record | None) -> Page:
+def _run_page(record: Record, previous: Record | None, replaced: str | None) -> Page:
     tickers = stocks_by_weight(record)
     changed, why = changes(record, previous)
     sections = [
@@ -74,9 +77,12 @@ def _run_page(record: Record, previous: Record | None) -> Page:
         lineage_section(record),
         research_section(record, tickers),
     ]
+    basis = overview.basis(record)
+    if replaced:
+        basis += f" This run replaces run {replaced} of the same month."
     return Page(
         _heading(record),
-        overview.basis(record),
+        basis,
         risk_tiles(record),
         [orders_card(record), Group("stack", [changed, review_card(record)])],
         sections,

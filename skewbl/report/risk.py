@@ -86,7 +86,7 @@ def risk_tiles(record: Record) -> list[Tile]:
             money = _arrow(figures * record.tables["account"]["value"].iloc[0], ",.0f")
             note = f"{money} {record.about['settings']['currency'] or 'in money'}"
             if _is_of_a_part(record):
-                note += ", of the part that is rebalanced"
+                note += " (rebalanced part)"
         else:
             note = f"Market {number(totals.loc['market', key], '.2%')}"
         is_log = record.units == "log" and key == "expected_return"

@@ -537,6 +537,7 @@ def test_a_what_if_from_the_form_is_kept_apart_from_the_live_run(site, after_a_p
     form = {"overrides": ["constraints.bounds=[25%, 25%]", ""]}
     run = site.api.ended(**site.api.trigger("rebalance/old", parameters=form))
     assert (run["name"], run["state_name"]) == ("old 2022-12 what-if", "Completed")
+    assert any(form["overrides"][0] in line["message"] for line in site.api.log(run))
     shown = {a["key"]: a["data"] for a in site.api.of("artifacts", run)}
     assert all(key.startswith("old-what-if-") for key in shown)
     weights = [row["skew_bl"] for row in json.loads(shown["old-what-if-weights"])]

@@ -128,6 +128,7 @@ def test_an_edited_view_is_one_changed_view(account):
     assert again.manifest.previous == first
     assert list(again["attribution"]["cause"].unique()) == ["view 1. oil", "end of view 1. KO"]
     page = (account.store / "reports" / again.manifest.id / "report.html").read_text("utf-8")
+    assert f"This run replaces run {first} of the same month." in page
     for told in (page, account.done("explain"), account.done("diff", first, again.manifest.id)):
         assert (
             "Changed views: oil (return 2.00%/year → 7.00%/year; confidence unset → 80%; "

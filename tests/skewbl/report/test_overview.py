@@ -230,7 +230,7 @@ def test_a_warning_of_an_unknown_kind_leads_and_is_never_set_apart_as_known(repo
         ({"whole_value": 77_451.0, "unpriced": 0}, "in an account of 77,451.00."),
         ({"whole_value": 156_685.0}, "worth 156,685.00, of which 77,451.00 is rebalanced."),
         ({"whole_value": 70_000.0}, "worth 70,000.00, net of short positions outside the 77,451"),
-        ({"unpriced": 2}, "worth 77,451.00, not counting 2 positions with no price."),
+        ({"unpriced": 2}, "worth 77,451.00. Not counted: 2 positions with no price."),
     ],
 )
 def test_the_whole_account_stands_beside_the_part_that_is_rebalanced(report, columns, told):
