@@ -6,7 +6,7 @@ at the top until someone decides that it should not.
 
 from enum import IntEnum
 
-from skewbl.settings.checks import OF_THE_GATE, OF_THE_SOURCE
+from skewbl.settings.checks import OF_THE_GATE
 
 
 class Gravity(IntEnum):
@@ -23,11 +23,12 @@ _LESSER = {
         absent_floor accounts_added all_in_cash costs_hold_back crowded_out equal_lots fund_as_cash
         held_outside idle_cash leverage limit_grazed lot_locked nearest_attainable no_borrowing
         off_target outside_unpriced stuck_beyond_limit target_not_held ticker_listing_assumed
-        unproven_optimum view_narrowed view_skipped
+        view_narrowed view_skipped
     """,
     Gravity.DATA: """
-        caps_after_month caps_unpriced idle_accept inflated_variance old_caps old_risk_free
-        paper_conventions short_history short_window stale_caps surprising_view unadjusted_close
+        caps_after_month caps_unpriced idle_accept inflated_variance late_start no_exchange_rate
+        no_recent_trade old_caps old_risk_free paper_conventions repaired_dividend repaired_price
+        repaired_split short_history short_window stale_caps surprising_view unadjusted_close
         view_on_cash weekly_rows weight_rounded young_stocks
     """,
     Gravity.ROUTINE: """
@@ -36,8 +37,8 @@ _LESSER = {
     """,
 }
 _BY_CODE = {code: gravity for gravity, codes in _LESSER.items() for code in codes.split()}
-# The findings that `quality.accept` can settle are about the history of prices.
-_BY_CODE |= dict.fromkeys(OF_THE_GATE + OF_THE_SOURCE, Gravity.DATA)
+# What the quality gate finds and lets pass is about the history of prices.
+_BY_CODE |= dict.fromkeys(OF_THE_GATE, Gravity.DATA)
 
 
 def gravity_of(code: str) -> Gravity:
