@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skewbl.allocation.limits import Situation
 from skewbl.errors import InputError
 from skewbl.model.law import Distribution
+from skewbl.models import in_logs
 from skewbl.settings.rules import rules_of
 from skewbl.settings.schema import Settings
 from skewbl.settings.universe import limits_of
@@ -81,6 +83,8 @@ class TrackRecord:
         if dealer and CASH in self.outcomes.tickers:
             raise InputError("A stock is named CASH, as the account's cash is: rename it.")
         self._has_dealer = dealer is not None
+        caps = [getattr(settings.constraints, name) for name in RISK_LIMITS]
+        self._rounds_within_risk = bool(trading.capital) and any(cap is not None for cap in caps)
         self.ledger = Ledger(
             self.outcomes,
             trading.cost,
@@ -125,13 +129,17 @@ class TrackRecord:
             return
 
         @cache
+        def beliefs() -> Beliefs:
+            return Beliefs.of(self._settings, artifacts, month, manifest.edition)
+
         def own_laws() -> Mapping[str, Distribution]:
-            return laws or Beliefs.of(self._settings, artifacts, month, manifest.edition).laws
+            return laws or beliefs().laws
 
         found = ahead or self._unscored(artifacts, own_laws())
         row |= found.figures
         self.targets |= {(date, name): target for name, target in found.targets.items()}
-        if holdings := self.ledger.advance(month, found.targets):
+        situations = _situations(beliefs(), own_laws()) if self._rounds_within_risk else None
+        if holdings := self.ledger.advance(month, found.targets, situations):
             holdings = {m: held for m, held in holdings.items() if m in self._settings.roles.names}
             as_scored = holdings.keys() == found.holdings.keys() and all(
                 _are_equal(held, found.holdings[m]) for m, held in holdings.items()
@@ -168,6 +176,15 @@ class TrackRecord:
             for model, held in holdings.items()
         }
         return score_month(laws, stakes, outcomes.log_returns[row, places], baseline)
+
+
+def _situations(beliefs: Beliefs, laws: Mapping[str, Distribution]) -> dict[str, Situation]:
+    """What each model's limits on risk are measured against, as in a run's orders."""
+    market, rate = column(beliefs.market.frame, "weight"), beliefs.basis.risk_free
+    return {
+        model: Situation(list(law.mean.index), None, law, market, rate, in_logs(model))
+        for model, law in laws.items()
+    }
 
 
 def _are_equal(one: Iterable[Any], other: Iterable[Any]) -> bool:

@@ -1,10 +1,11 @@
 """Where an account would trade to if shares came in any fraction.
 
 Everything here is a decimal of the account's value after its cash flow and before costs. Cash is
-what the stocks leave of 1, so it is below zero where a withdrawal has still to be raised.
+what the stocks leave of 1, so it is below zero where there is a loan, or a withdrawal that has
+still to be raised.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from scipy.optimize import brentq
 from skewbl.errors import InputError
 from skewbl.trading.rules import CASH, Rules
 
-NOISE = 1e-12
+NOISE = 1e-12  # the error of arithmetic
+_SAME = 1e-7  # weights this close are equal: the solver gives a target no more exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,9 @@ def aim_weights(
     """
     tickers = target.index.union(held.index, sort=False).drop(CASH, errors="ignore")
     wanted, now = (side.reindex(tickers, fill_value=0.0).to_numpy(float) for side in (target, held))
-    aim = take_aim(wanted, now, tickers.isin(list(rules.locked)), rules, cost, due)
-    if aim.cash < -NOISE:
+    loan = loan_kept(1 - now.sum(), may_borrow=borrows(wanted))
+    aim = take_aim(wanted, now, tickers.isin(list(rules.locked)), rules, cost, due, loan)
+    if aim.cash < -loan - NOISE:
         raise InputError(
             f"The cash stays {-aim.cash:.1%} of the account below zero after all that may be "
             "sold. Lower trading.cash_flow's withdrawal, or allow more sales."
@@ -54,45 +57,67 @@ def aim_weights(
 
 
 def take_aim(
-    target: np.ndarray, held: np.ndarray, locked: np.ndarray, rules: Rules, cost: float, due: bool
+    target: np.ndarray,
+    held: np.ndarray,
+    locked: np.ndarray,
+    rules: Rules,
+    cost: float,
+    due: bool,
+    loan: float = 0.0,
 ) -> Aim:
-    """The aim under the rules. Its cash is below zero if no sales that they allow can mend it.
+    """The aim under the rules, whose cash is at least minus the `loan` if sales can achieve that.
 
-    A band or a month without trading gives way to raising the cash to zero. A band also gives way
-    where the cash itself stays further than the band from its target.
+    The stocks outside the band go to their targets. Those within it are traded too if that would
+    take the cash further than the band from its own target. A band, and a month without trading,
+    also give way to raising the cash that a withdrawal lacks.
     """
-    target = unborrowed(target)
+    target = within_loan(target, loan)
     buyable, sellable = ~locked, ~locked & rules.sell
-    reserve, cash = max(1 - target.sum(), 0.0) * due, 1 - held.sum()
-    over = held > target
+    reserve = max(1 - target.sum(), -loan) if due else -loan
+    over = held > target + _SAME
     free = due & ~in_band(target, held, rules.band)
-    # A withdrawal comes from the overweights, however the rounding falls.
-    buy, sell = buyable & free, sellable & free & (over | (cash >= -NOISE))
+    buy, sell = buyable & free, sellable & free
 
     def reach(buy: np.ndarray, sell: np.ndarray, deep: bool = False) -> Aim:
-        return _reach(target, held, buy, sell, reserve * (not deep), cost, spared=~free, deep=deep)
+        kept_back = -loan if deep else reserve
+        return _reach(target, held, buy, sell, kept_back, cost, spared=~free, deep=deep)
 
     aim = reach(buy, sell)
-    off = np.array([cash, aim.cash]) - reserve
-    if due and off.min() > rules.band + NOISE:
+    # Purchases are cut to what the cash pays for, so what they still lack counts as missing cash.
+    unpaid = np.maximum(target * aim.left - aim.positions, 0)[buy].sum()
+    surplus = aim.cash - aim.reserve - unpaid
+    if due and surplus > rules.band + _SAME:
         aim = reach(buy | buyable & ~over, sell)
-    elif aim.cash < -NOISE or (due and off.max() < -rules.band - NOISE):
+    elif aim.cash < -loan - NOISE or (due and surplus < -rules.band - _SAME):
         aim = reach(buy, sell | sellable & over)
-    if aim.cash < -NOISE:
+    if aim.cash < -loan - NOISE:
         deeper = reach(aim.buy, sellable, deep=True)
-        sell = aim.sell | (deeper.positions < held)
-        aim = Aim(deeper.positions, deeper.left, deeper.reserve, aim.buy, sell)
+        aim = replace(deeper, sell=aim.sell | (deeper.positions < held))
     return aim
 
 
-def unborrowed(target: np.ndarray) -> np.ndarray:
-    """Orders take no loan, so the stocks of a target that does are scaled down, all alike."""
-    total = target.sum()
-    return target / total if total > 1 + 1e-6 else target
+def borrows(target: np.ndarray) -> bool:
+    """Whether the stocks' target weights add up to more than the account."""
+    return bool(target.sum() > 1 + 1e-6)
+
+
+def loan_kept(cash: float, *, may_borrow: bool) -> float:
+    """How far below zero the orders may leave the cash, given the `cash` before any cash flow.
+
+    They never open or deepen a loan. One that the account has may stay, if it may borrow at all.
+    """
+    return max(-cash, 0.0) if may_borrow else 0.0
+
+
+def within_loan(target: np.ndarray, loan: float) -> np.ndarray:
+    """The stocks' target weights, scaled down all alike if they need more than the `loan`."""
+    if not borrows(target):
+        return target
+    return target * min((1 + loan) / target.sum(), 1.0)
 
 
 def in_band(target: np.ndarray, held: np.ndarray, band: float) -> np.ndarray:
-    return (abs(held - target) <= band + NOISE) & (band > 0)
+    return (abs(held - target) <= band + _SAME) & (band > 0)
 
 
 def _reach(

@@ -12,10 +12,10 @@ from skewbl.allocation.limits.holdings import MaxHoldings, MinWeight
 from skewbl.allocation.limits.limit import Limit
 from skewbl.allocation.limits.risk import RiskLimit
 from skewbl.allocation.limits.trading import BuyOnly, Locked
-from skewbl.allocation.limits.weights import Bounds, Group
+from skewbl.allocation.limits.weights import Bounds, Cash, Group
 from skewbl.errors import listing
 from skewbl.remarks import Remark
-from skewbl.trading.aim import in_band, unborrowed
+from skewbl.trading.aim import borrows, in_band, loan_kept, within_loan
 from skewbl.trading.orders import Orders
 from skewbl.trading.rules import CASH, Rules
 
@@ -63,7 +63,7 @@ class Compliance:
     def _rows(self) -> pd.DataFrame:
         """The trades by ticker, the furthest from its target first."""
         rows = self.orders.trades.set_index("ticker")
-        rows["weight_target"] = unborrowed(rows["weight_target"].to_numpy())
+        rows["weight_target"] = within_loan(rows["weight_target"].to_numpy(), self._loan)
         near = in_band(rows["weight_target"], rows["weight_before"], self.rules.band)
         rows = rows.assign(
             gap=rows["weight_after"] - rows["weight_target"],
@@ -77,12 +77,19 @@ class Compliance:
         return rows.sort_values("gap", key=abs, ascending=False, kind="stable")
 
     @cached_property
+    def _loan(self) -> float:
+        """The loan that the orders were free to keep, as a share of the account."""
+        trades = self.orders.trades
+        cash = 1 - trades["weight_before"].sum() - self.rules.cash_flow / self.orders.value
+        return loan_kept(cash, may_borrow=borrows(trades["weight_target"].to_numpy()))
+
+    @cached_property
     def _after(self) -> pd.Series:
         return weights_after(self.orders, self.target)
 
     def _breaches(self) -> Iterator[_Finding]:
         after = "After the orders" if self._rows["shares"].any() else "With no orders"
-        hairs: dict[str, str | None] = {}
+        hairs: dict[str, str] = {}
         for row in self.limits.audit(self._after, self.at).itertuples():
             limit, excess = self.limits.by_name.get(row.name), _excess(row)
             # The orders keep a lock in shares, though the costs move its weight.
@@ -91,27 +98,55 @@ class Compliance:
             bound, side = (row.upper, "over") if row.value > row.upper else (row.lower, "under")
             named = row.ticker if isinstance(limit, Bounds | MinWeight) else None
             subject, blamed = named or limit.name, named or self._culprit(limit)
+            remedy = self._loan_remedy if self._needs_loan(limit) else self._remedy(blamed)
             digits = _digits(excess) if limit.decimals else "g"
             figure, allowed = limit.spell(row.value, f"z{digits}"), limit.spell(bound, "g")
             hair = min(_HAIR, abs(bound) / 10 or _HAIR)
             if excess <= (_RISK_HAIR * bound if isinstance(limit, RiskLimit) else hair):
-                hairs[f"{subject} at {figure} against {allowed}"] = blamed
+                hairs[f"{subject} at {figure} against {allowed}"] = remedy
                 continue
             text = f"{after}, {subject} is at {figure}, {side} its limit of {allowed}"
             about = f"{row.limit} {named}" if named else subject
-            yield Remark(f"{text} ({limit.setting}).", "limit_broken", about), self._remedy(blamed)
+            yield Remark(f"{text} ({limit.setting}).", "limit_broken", about), remedy
         if hairs:
             text = f"{after}, just past a limit: {listing(hairs, 4)}."
-            yield Remark(text, "limit_grazed"), self._remedy(next(iter(hairs.values())))
+            yield Remark(text, "limit_grazed"), next(iter(hairs.values()))
+
+    def _needs_loan(self, limit: Limit) -> bool:
+        """Whether the limit is broken even by the target, once that is scaled down to the loan."""
+        if not self.due or self._unborrowed <= _KEPT:
+            return False
+        if isinstance(limit, Cash):
+            return limit.upper < -self._loan - _KEPT
+        stocks = self.at.invested(self.target)
+        scaled = stocks * (1 + self._loan) / stocks.sum()
+        return self._breaks(scaled, limit) and not self._breaks(self.target, limit)
+
+    def _breaks(self, weights: pd.Series, limit: Limit) -> bool:
+        readings = limit.audit(weights, self.at)
+        return any(max(x - high, low - x) > _KEPT for _, x, low, high in readings)
+
+    @property
+    def _unborrowed(self) -> float:
+        """How much more the target borrows than the orders may, as a share of the account."""
+        return max(-self.target.get(CASH, 0.0) - self._loan, 0.0)
+
+    @property
+    def _loan_remedy(self) -> str:
+        more = self._unborrowed * self.orders.value
+        # Rounded toward zero, so that the account's loan covers it.
+        floor = f"{-math.floor(1000 * self._loan + 1e-6) / 10:g}%"
+        return (
+            f"To borrow {more:,.2f} more, buy stock for that much yourself: later runs keep the "
+            f"loan. Or start constraints.cash at {floor}, and end it no lower."
+        )
 
     def _culprit(self, limit: Limit) -> str | None:
         """The stock to blame for a limit on several: a locked one if the target breaks it too."""
         rows = self._rows
         if isinstance(limit, Group):
             rows = rows[rows.index.isin(limit.members)]
-        if any(
-            max(x - high, low - x) > _KEPT for _, x, low, high in limit.audit(self.target, self.at)
-        ):
+        if self._breaks(self.target, limit):
             stuck = rows[rows["locked"] | (not self.rules.sell)]
             return stuck["weight_after"].abs().idxmax() if len(stuck) else None
         if isinstance(limit, MaxHoldings):
@@ -148,20 +183,30 @@ class Compliance:
             return "gets no order for"
         cap = self.limits.span(row.name)[1]
         past = f" against a limit of {100 * cap:g}%" * bool(row["weight_before"] > cap)
-        return f"is at {row['weight_before']:.1%}{past}, and is sold out, as that comes nearest to"
+        closed = "sold out" if row["shares"] < 0 else "bought back"
+        return f"is at {row['weight_before']:.1%}{past}, and is {closed}, as that comes nearest to"
 
     def _cash(self) -> Iterator[_Finding]:
         wanted, share = self.target.get(CASH, 0.0), 1 - self._rows["weight_after"].sum()
-        if wanted < -_DUST:
+        has_loan = self._loan > _DUST
+        # Rounding repays a little of a loan, which is no reason for the next run to warn.
+        if self._unborrowed > (_HAIR if has_loan else _DUST):
+            never = f"deepen the loan of {self._loan:.1%}" if has_loan else "open a loan"
             text = (
-                f"The target borrows {-wanted:.1%}, but orders never take the cash below zero: "
-                f"they aim for {1 / (1 - wanted):.1%} of each stock's target."
+                f"The target borrows {-wanted:.1%}, but orders never {never}: they aim for "
+                f"{(1 + self._loan) / (1 - wanted):.1%} of each stock's target."
             )
-            yield Remark(text, "no_borrowing"), "Start constraints.cash at 0%."
-        elif share - wanted >= max(_FAR, self.rules.band):
+            yield Remark(text, "no_borrowing"), self._loan_remedy
+        aimed = max(wanted, -self._loan)
+        if share - aimed < max(_FAR, self.rules.band):
+            return
+        if aimed < -_DUST:
+            text = f"The cash ends at {share:z.1%} of the account, where {aimed:.1%} was aimed for"
+        else:
             text = f"{self.orders.cash:,.2f} in cash stays idle: {share:.1%} of the account"
-            text += f", for a target of {wanted:.1%}" * bool(wanted >= _DUST)
-            yield Remark(f"{text}.", "idle_cash"), self._remedy(self._obstacle())
+            if aimed >= _DUST:
+                text += f", for a target of {aimed:.1%}"
+        yield Remark(f"{text}.", "idle_cash"), self._remedy(self._obstacle())
 
     def _obstacle(self) -> str | None:
         """The stock furthest from its target that is held back by something of its own."""

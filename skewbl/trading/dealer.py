@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skewbl.allocation.limits import Limits
+from skewbl.allocation.limits import Limits, Situation
 from skewbl.trading.aim import aim_weights
 from skewbl.trading.orders import plan_trades
 from skewbl.trading.rules import CASH, Rules
@@ -36,11 +36,12 @@ class Dealer:
         *,
         due: bool,
         first: bool,
+        at: Situation | None = None,
     ) -> np.ndarray:
         """The weights of `target`'s stocks after trading, on the `value` before costs.
 
         `held` and `value` count the month's cash `flow` already. Nothing is locked, and no band
-        holds, until the `first` purchase is made.
+        holds, until the `first` purchase is made. Limits on risk are kept if `at` has a law.
         """
         rules, tickers = self.rules, target.index
         if first:
@@ -49,19 +50,21 @@ class Dealer:
             aim = aim_weights(target, pd.Series(held, tickers), rules, due=due)
             return aim.reindex(tickers).to_numpy()
         shares = held * value / prices
-        # Months of drift leave a whole number of shares off in its last digits.
-        shares = np.where(
-            abs(shares - shares.round()) < 1e-11 * abs(shares), shares.round(), shares
-        )
+        # Months of drift leave the shares off in their last digits, and no cash just below zero.
+        for decimals in (8, 0):
+            rounded = shares.round(decimals)
+            shares = np.where(abs(shares - rounded) < 1e-11 * abs(shares), rounded, shares)
+        cash = max(value * (1 - held.sum()) - flow, 0.0)
         orders = plan_trades(
             pd.concat([target, pd.Series({CASH: 1 - target.sum()})]),
             pd.Series(shares, tickers),
-            value * (1 - held.sum()) - flow,
+            cash,
             pd.Series(prices, tickers),
             cost=self.cost,
             min_trade=self.min_trade,
             rules=replace(rules, cash_flow=flow),
             limits=self.limits,
+            at=at,
             due=due,
         )
         traded = orders.trades.set_index("ticker")["shares"].reindex(tickers, fill_value=0)

@@ -14,6 +14,7 @@ from skewbl.allocation.limits.risk import RiskLimit
 from skewbl.allocation.limits.trading import Turnover
 from skewbl.allocation.limits.weights import Cash, Group, Leverage
 from skewbl.allocation.tangents import Point
+from skewbl.trading.aim import borrows
 
 _A_HOLDING = 0.01  # one too many counts as a limit broken by this weight
 
@@ -64,6 +65,8 @@ def _of_limit(limit: Limit, target: pd.Series, held: np.ndarray, at: Situation) 
             yield lambda _, w: -w, limit.upper - 1
         case Leverage():  # with the cash, absolute weights add up to 1 and twice the shorts
             yield lambda _, w: 2 * np.maximum(-w, 0), limit.upper - 1
+            if borrows(target.to_numpy()):  # with a loan instead, to twice the longs minus 1
+                yield lambda _, w: 2 * np.maximum(w, 0), limit.upper + 1
         case Turnover():  # with cash as a position, it is the greater of purchases and sales
             bought, sold = limit.allowed(at)
             yield lambda i, w: np.maximum(w - held[i], 0), bought

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skewbl.allocation.limits import Situation
 from skewbl.errors import InputError, listing
 from skewbl.remarks import Remark
 from skewbl.trading.dealer import Dealer
@@ -25,7 +26,7 @@ _ODDITIES = {
 }
 _LOANS = {
     True: "The record takes that loan at market.risk_free, which a run's orders never do.",
-    False: "Orders never take the cash below zero, so the record holds less of each stock.",
+    False: "Orders never open a loan, so the record holds less of each stock.",
 }
 
 
@@ -84,8 +85,16 @@ class Ledger:
         table["weight"] = np.array(shares, float)
         return pd.DataFrame(table | ({"flow": flows} if np.isfinite(flows).any() else {}))
 
-    def advance(self, month: dt.date, targets: Mapping[str, pd.Series]) -> dict[str, Holding]:
-        """Trade to `targets` at a month's end and hold for a month. With none, holdings drift."""
+    def advance(
+        self,
+        month: dt.date,
+        targets: Mapping[str, pd.Series],
+        situations: Mapping[str, Situation] | None = None,
+    ) -> dict[str, Holding]:
+        """Trade to `targets` at a month's end and hold for a month. With none, holdings drift.
+
+        A strategy's situation has the law by which its orders keep the limits on risk.
+        """
         outcomes, row = self._outcomes, self._outcomes.row(month)
         if row + 1 >= len(outcomes.months):
             return {}
@@ -96,8 +105,9 @@ class Ledger:
             account = self._account(strategy)
             if account.is_closed:
                 continue
+            target, at = targets.get(strategy), (situations or {}).get(strategy)
             try:
-                holdings[strategy] = self._hold(strategy, month, targets.get(strategy), returns)
+                holdings[strategy] = self._hold(strategy, month, target, at, returns)
             except InputError as error:
                 told = f"The record of {strategy} ends in {month:%Y-%m}. {error}"
                 self._close(account, Remark(told, "account_exhausted", strategy))
@@ -168,7 +178,12 @@ class Ledger:
         return account.weights * (account.value / left if left > 0 else 0.0), flow
 
     def _hold(
-        self, strategy: str, month: dt.date, target: pd.Series | None, returns: np.ndarray
+        self,
+        strategy: str,
+        month: dt.date,
+        target: pd.Series | None,
+        at: Situation | None,
+        returns: np.ndarray,
     ) -> Holding:
         account, date = self._accounts[strategy], self._outcomes.months[self._row]
         before, flow = self._after_flow(strategy, account)
@@ -177,7 +192,7 @@ class Ledger:
                 f"Its {account.value:,.2f} cannot pay the withdrawal of {-flow:,.2f}: raise "
                 "trading.capital, or withdraw less."
             )
-        after = self._traded(strategy, month, target, before, value, flow)
+        after = self._traded(strategy, month, target, at, before, value, flow)
         traded = abs(after - before).sum()
         turnover, paid = (traded + abs((after - before).sum())) / 2, self._cost * traded
         # An account of no size pays its costs from all positions alike, and not from its cash.
@@ -204,6 +219,7 @@ class Ledger:
         strategy: str,
         month: dt.date,
         target: pd.Series | None,
+        at: Situation | None,
         before: np.ndarray,
         value: float,
         flow: float,
@@ -242,7 +258,7 @@ class Ledger:
                 free -= self._cost * abs(np.delete(before - after, places)).sum()
             prices, held = outcomes.prices[row, places], before[places] / free
             after[places] = free * dealer.deal(
-                target, held, prices, free * value, flow, due=due, first=account.is_new
+                target, held, prices, free * value, flow, due=due, first=account.is_new, at=at
             )
         if borrows:
             self._loans[dealer is None].add(month)

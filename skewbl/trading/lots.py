@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -16,7 +17,9 @@ _MOST_SHARES = 1e13  # well inside what a float counts exactly
 @dataclass(frozen=True, eq=False)
 class Book:
     """An account's stocks, an array entry each. Orders are multiples of `step` shares and worth
-    at least `least`; `cash` is after the cash flow, and `cost` a decimal of the value traded."""
+    at least `least`; `cash` is after the cash flow, and `cost` a decimal of the value traded.
+    The orders may leave the cash as far below zero as `loan`, which is money. The stocks whose
+    numbers are in `kept_open` are not sold out, unless their aim is zero."""
 
     shares: np.ndarray
     price: np.ndarray
@@ -24,6 +27,8 @@ class Book:
     least: np.ndarray
     cash: float
     cost: float
+    loan: float = 0.0
+    kept_open: frozenset[int] = frozenset()
 
     @property
     def value(self) -> float:
@@ -38,7 +43,31 @@ class Book:
         return math.fsum([self.cash, *(-(orders + self.cost * abs(orders)) * self.price).tolist()])
 
     def can_pay(self, orders: np.ndarray) -> bool:
-        return self.cash_after(orders) >= -1e-15 * (abs(self.cash) + abs(self.shares) @ self.price)
+        noise = 1e-15 * (abs(self.cash) + abs(self.shares) @ self.price)
+        return self.cash_after(orders) + self.loan >= -noise
+
+    def weights_after(self, orders: np.ndarray) -> np.ndarray:
+        """The stocks' weights once the orders are filled, on the value that their costs leave."""
+        left = self.value - self.cost * abs(orders) @ self.price
+        return (self.shares + orders) * self.price / left
+
+    def after(self, orders: np.ndarray) -> Self:
+        """The account once the orders are filled."""
+        cash = max(self.cash_after(orders), -self.loan)
+        return replace(self, shares=self.shares + orders, cash=cash)
+
+    def accepts(self, orders: np.ndarray) -> np.ndarray:
+        """For each stock, whether a broker would take its order, or it has none."""
+        steps = orders / self.step
+        in_lots = np.isclose(steps, steps.round(), rtol=1e-12, atol=1e-6)
+        closes = self.shares + orders == 0
+        large_enough = abs(orders) * self.price >= self.least * (1 - 1e-15)
+        return (orders == 0) | (large_enough & (in_lots | closes))
+
+    def reordered(self, order: np.ndarray) -> Self:
+        """The same account with its stocks in another order, given by their numbers."""
+        columns = ("shares", "price", "step", "least")
+        return replace(self, **{name: getattr(self, name)[order] for name in columns})
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +115,9 @@ def _of_stock(
     held, step, price = float(book.shares[i]), float(book.step[i]), float(book.price[i])
     allowed = aim.sell[i] if held > 0 else aim.buy[i]
     closes = held and allowed and abs(held) * price >= book.least[i] * (1 - 1e-15)
-    if closes:  # whatever the lot, and with the fraction
+    if closes and (
+        wanted == 0 or i not in book.kept_open
+    ):  # whatever the lot, and with the fraction
         yield -held, 0.0, 0
         if wanted == 0 and held > 0:
             return

@@ -5,24 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skewbl.allocation.limits import (
-    Limits,
-    Situation,
-    check_by_ticker,
-    check_cost,
-    one_way_turnover,
-)
+from skewbl.allocation.limits import Limits, Situation, check_by_ticker, check_cost
 from skewbl.errors import InputError, listing
 from skewbl.spreadsheet import safe_csv
-from skewbl.trading.aim import Aim, take_aim
-from skewbl.trading.fences import added_risk, fences, risk_cuts
+from skewbl.trading.aim import borrows, loan_kept
 from skewbl.trading.greedy import Ticket
 from skewbl.trading.lots import Book
-from skewbl.trading.rounding import BREACH, nearest_orders
 from skewbl.trading.rules import CASH, Rules
-
-# Each round keeps back this multiple of the last breach, so that a curved limit is soon met.
-_MARGINS = (0.0, 0.0, 0.5, 1.0, 2.0, 2.0)
+from skewbl.trading.search import Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +44,10 @@ def plan_trades(
     trades are.
 
     `weights` may have a row CASH. `cost` is a decimal of the traded value, and `min_trade` the
-    least value of an order. `cash` is before the cash flow of `rules`, and never ends negative.
-    In a month that is not `due`, nothing is traded but what raises the cash to zero. Limits on
-    risk are kept if `at` has a law.
+    least value of an order. `cash` is before the cash flow of `rules`. It ends below zero only if
+    it is so already and the target borrows, and then no further. In a month that is not `due`,
+    nothing is traded but what raises the cash that is lacking. Limits on risk are kept if `at` has
+    a law.
     """
     rules = rules or Rules()
     # A solver's noise is no wish to hold a stock, and still less one to sell it short.
@@ -67,52 +58,25 @@ def plan_trades(
     # An order for less than a cent is no order, even in fractions.
     cent = min(0.01, 1e-6 * value) * np.array([rules.is_fractional(ticker) for ticker in tickers])
     steps = rules.steps(pd.Series(price, tickers))
-    book = Book(before, price, steps, np.maximum(cent, min_trade), cash + rules.cash_flow, cost)
+    least = np.maximum(cent, min_trade)
+    may_borrow = borrows(target.to_numpy())
+    loan = loan_kept(cash, may_borrow=may_borrow)
+    book = Book(before, price, steps, least, cash + rules.cash_flow, cost, loan)
     if (target >= 0).all():
-        check_payable(pd.Series(before, tickers), cash, prices, cost, rules)
-    held, locked = before * price / value, tickers.isin(list(rules.locked))
-    sellable = ~locked & rules.sell
+        check_payable(pd.Series(before, tickers), cash, prices, cost, rules, may_borrow=may_borrow)
 
-    aim = take_aim(target.to_numpy(), held, locked, rules, cost, due)
-    limits = limits if limits and due else Limits()
-    at = replace(
-        at or Situation(list(tickers)), held=pd.Series(held, tickers), flow=rules.cash_flow / value
-    )
-    traded = _within(limits, at, target, book, aim, wide=False)
-    if traded is None:
-        traded = _within(limits, at, target, book, replace(aim, sell=sellable), wide=True)
-    if traded is None:
-        raise _unpayable(book, rules, sellable)
-    return _orders(target, book, traded, _outside(shares, weights))
-
-
-def _within(
-    limits: Limits, at: Situation, target: pd.Series, book: Book, aim: Aim, *, wide: bool
-) -> np.ndarray | None:
-    """The nearest orders, found again while they break a limit in a way that was not foreseen.
-
-    Risk is curved, and costs other than the aim's leave another value to take weights of. Where no
-    orders keep the limits, the rounds can stray far and only add risk, so the best is taken.
-    """
-    kept = given = fences(limits, target, at)
-    ideal = pd.Series(aim.positions / aim.left, target.index)
-    tried: list[tuple[np.ndarray, float]] = []
-    for margin in _MARGINS:
-        if (traded := nearest_orders(book, aim, kept, wide=wide)) is None:
-            break
-        if tried and (traded == tried[-1][0]).all():
-            break
-        after = (book.shares + traded) * book.price
-        left = 1 - book.cost * abs(traded) @ book.price / book.value
-        weights = pd.Series(after / (left * book.value), target.index)
-        meant = after / (aim.left * book.value)
-        cuts = list(risk_cuts(limits, weights, at, margin))
-        if not cuts and kept.breach(weights.to_numpy()) <= kept.breach(meant) + 1e-7:
-            return traded
-        broken = given.breach(weights.to_numpy()) + added_risk(limits, weights, ideal, at)
-        tried.append((traded, one_way_turnover(weights, ideal) + BREACH * broken))
-        kept, aim = replace(kept, sums=kept.sums + cuts), replace(aim, left=left)
-    return min(tried, key=lambda one: one[1])[0] if tried else None
+    # The search breaks ties by a stock's place, which its figures decide and not its name.
+    names = np.array([str(ticker).casefold() for ticker in tickers], str)
+    places = np.lexsort((names, target.round(6), before, price))
+    at = at or Situation(list(tickers))
+    search = Search(target.iloc[places], rules, limits or Limits(), at, due)
+    found = search.orders(book.reordered(places))
+    if found is None:
+        raise _unpayable(book, rules, ~tickers.isin(list(rules.locked)) & rules.sell)
+    traded = found[np.argsort(places)]
+    listed = np.argsort(names, kind="stable")
+    outside = _outside(shares, weights)
+    return _orders(target.iloc[listed], book.reordered(listed), traded[listed], outside)
 
 
 def plan_greedily(
@@ -141,7 +105,7 @@ def _aligned(
         raise InputError(f"The minimum trade is {min_trade}: it must be zero or more.")
     stocks = weights.drop(CASH, errors="ignore").astype(float)
     owned = shares.reindex(stocks.index, fill_value=0.0).astype(float)
-    # Sorted, so that ties are broken the same way whatever the order of the input.
+    # Sorted, so that the order of the input changes nothing.
     tickers = stocks.index[(stocks != 0) | (owned != 0)].sort_values()
     return stocks[tickers], owned[tickers].to_numpy(), _prices_of(tickers, prices)
 
@@ -169,16 +133,26 @@ def _orders(target: pd.Series, book: Book, traded: np.ndarray, outside: tuple[st
     )
     order = np.lexsort((-abs(traded * price), np.select([traded < 0, traded > 0], [0, 1], 2)))
     listed = trades.iloc[order].reset_index(drop=True)
-    return Orders(listed, max(book.cash_after(traded), 0.0), value, outside)
+    return Orders(listed, max(book.cash_after(traded), 0.0 - book.loan), value, outside)
 
 
 def check_payable(
-    shares: pd.Series, cash: float, prices: pd.Series, cost: float, rules: Rules
+    shares: pd.Series,
+    cash: float,
+    prices: pd.Series,
+    cost: float,
+    rules: Rules,
+    *,
+    may_borrow: bool = False,
 ) -> None:
-    """Refuse cash below zero that selling all that may be sold would not mend."""
+    """Refuse cash below zero that selling all that may be sold would not mend.
+
+    A loan that the account has need not be repaid if it `may_borrow`.
+    """
     owned = shares[(shares > 0) & shares.index.isin(prices.index)].astype(float)
     price, nothing = _prices_of(owned.index, prices), np.zeros(len(owned))
-    book = Book(owned.to_numpy(), price, nothing, nothing, cash + rules.cash_flow, cost)
+    loan = loan_kept(cash, may_borrow=may_borrow)
+    book = Book(owned.to_numpy(), price, nothing, nothing, cash + rules.cash_flow, cost, loan)
     sellable = ~owned.index.isin(list(rules.locked)) & rules.sell
     if not book.can_pay(-book.shares * sellable):
         raise _unpayable(book, rules, sellable)
@@ -190,7 +164,8 @@ def _unpayable(book: Book, rules: Rules, sellable: np.ndarray) -> InputError:
     ways = ["Remove trading.sell: false"] * (not rules.sell)
     ways += ["Unlock a position"] * bool(rules.sell and (~sellable & (worth > 0)).any())
     ways += ["Lower the minimum trade"] * bool((sellable & ~large & (worth > 0)).any())
-    most = np.floor(100 * (book.cash - rules.cash_flow + (1 - book.cost) * worth[large].sum()))
+    spendable = book.cash - rules.cash_flow + book.loan
+    most = np.floor(100 * (spendable + (1 - book.cost) * worth[large].sum()))
     if rules.cash_flow < 0 <= most:
         told = (
             f"A withdrawal of {-rules.cash_flow:,.2f} is more than the cash and the sales allowed"

@@ -5,7 +5,7 @@ much lies in those above it, so this is half the sum of all absolute differences
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -16,14 +16,23 @@ from skewbl.trading.fences import Fences
 from skewbl.trading.lots import Book, Stretches, stretches
 
 _CORE = 24  # stocks that are searched; in a larger account the relaxation settles the others
-BREACH = 1e3  # money past a limit, against money off the aim
 _EXCESS = 1e-4  # of two equally near answers, the one that leaves the rest in cash
 _SLACK = 1e-3  # of the distance: given up to spread a shortfall, or to trade nothing
 _STUB = 1e-3  # of the scale: against leaving a sliver of a position that is to be closed
+_TIE = 1e-4  # of equally near answers, the one in which the later stocks are nearer
+_GAIN = 1e2  # the objective is multiplied by this, or the solver's tolerances would hide `_TIE`
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """What money past a limit and money raised by sales count for, as money off the aim."""
+
+    breach: float
+    sale: float
 
 
 def nearest_orders(
-    book: Book, aim: Aim, fences: Fences, *, wide: bool = False
+    book: Book, aim: Aim, fences: Fences, penalties: Penalties, *, wide: bool = False
 ) -> np.ndarray | None:
     """The shares to trade, or None if the cash pays for no orders near the aim (`wide`: at all)."""
     free = aim.buy | aim.sell
@@ -35,7 +44,7 @@ def nearest_orders(
     reach = 2 * np.sort(book.grain[free])[-8:].sum() + (1e-4 + broken) * book.value
     reach += wide * (abs(book.cash) + abs(book.shares) @ book.price)
     options = stretches(book, aim, fences.kinks * aim.left * book.value, reach)
-    rounding = _Rounding(book, aim, fences, options)
+    rounding = _Rounding(book, aim, fences, options, penalties)
     # The solver may overdraw by its tolerance: then it is asked again, with that much kept back.
     for margin in (0.0, 3e-6, 1e-4):
         if (orders := rounding.solve(margin)) is None or book.can_pay(orders):
@@ -48,7 +57,9 @@ class _Rounding:
     row is broken; and the most that a position is off its aim beyond its own smallest order.
     """
 
-    def __init__(self, book: Book, aim: Aim, fences: Fences, options: Stretches) -> None:
+    def __init__(
+        self, book: Book, aim: Aim, fences: Fences, options: Stretches, penalties: Penalties
+    ) -> None:
         self._book, self._options = book, options
         stock, worth = options.stock, aim.left * book.value
         price, wanted = book.price[stock], aim.positions[stock] * book.value
@@ -70,17 +81,20 @@ class _Rounding:
         over = row(lambda n: np.maximum(position(n) - wanted, 0))
         stub = row(lambda n: scale * ((wanted == 0) & (position(n) != 0)))
         outlay = row(lambda n: (n + book.cost * abs(n)) * price)
+        sold = row(lambda n: np.maximum(-n, 0) * price)
         measured = [
             row(lambda n, measure=measure: worth * measure(stock, position(n) / worth))  # type: ignore[misc]
             for measure, _ in fences.sums
         ]
         # Row 0 is hard: the cash pays. Row 1 is the cash's own distance. The others are limits.
         self._rows = sparse.csr_array(np.array([outlay, outlay, *measured]))
-        most = [book.cash, book.cash - aim.reserve * book.value]
+        most = [book.cash + book.loan, book.cash - aim.reserve * book.value]
         self._most = np.array(most + [worth * most for _, most in fences.sums]) / scale
-        self._penalty = np.array([1.0] + [BREACH] * len(measured))
+        self._penalty = np.array([1.0] + [penalties.breach] * len(measured))
         self._under, self._off = under, under + over
-        self._price = under + _EXCESS * over + _STUB * stub
+        place = np.tile(stock / len(book.price), 2)  # from 0 for the first stock to nearly 1
+        self._price = under + _EXCESS * over + _STUB * stub + penalties.sale * sold
+        self._price += _TIE * place * self._off
 
     def solve(self, margin: float) -> np.ndarray | None:
         """The orders, with `margin` of the scale kept back from the cash."""
@@ -94,7 +108,7 @@ class _Rounding:
             fixed = np.where(programme.whole, relaxed.values.round(), relaxed.values)
             lower, upper = (np.where(settled, fixed, x) for x in (programme.lower, programme.upper))
             programme = replace(programme, lower=lower, upper=upper)
-        if (found := programme.solve()) is None:
+        if (found := replace(programme, cost=_GAIN * programme.cost).solve()) is None:
             return None
         distance = self._under @ found.values[: 2 * len(stock)]
         enough = programme.cost @ found.values + _SLACK * distance + 1e-7
@@ -139,7 +153,7 @@ class _Rounding:
             return best
         strays = sparse.hstack([_padded(off, len(self._penalty)), -np.ones((len(grain), 1))], "csr")
         near = programme.capped(sparse.csr_array([programme.cost]), np.array([enough]))
-        cost = np.append(programme.cost[:-1] / 100, 1)
+        cost = _GAIN * np.append(programme.cost[:-1], 100)
         even = replace(near.capped(strays, grain), cost=cost).solve()
         return best if even is None else even.values
 
