@@ -17,6 +17,7 @@ from skewbl.allocation.easing import reconciled
 from skewbl.errors import IncompleteError, QualityError
 from skewbl.settings.schema import Settings
 from skewbl.settings.universe import limits_of
+from skewbl.trading.orders import allows_loan
 from storage.artifact import Artifact
 from storage.downloads import Downloads
 from storage.finding import live_runs
@@ -141,6 +142,7 @@ def rebalance_month(
             s.roles,
             s.trading,
             s.prices.values,
+            may_borrow=allows_loan(limits_of(s)),
         )
     before = held.held if held else None
     chosen = choose_weights(run, beliefs, before, month, Terms.of(s), nearest=nearest)

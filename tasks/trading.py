@@ -40,6 +40,8 @@ def value_holdings(
     roles: Roles,
     trading: Trading,
     values: str,
+    *,
+    may_borrow: bool = False,
 ) -> Valued:
     """Price each stock of the universe: by the holdings file, its last close, or else adjusted."""
     last = window.frame[window.frame["date"] == pd.Timestamp(month)]
@@ -69,7 +71,7 @@ def value_holdings(
     held = held_weights(shares, cash, prices, trading.cash_flow)
     rules = rules_of(trading, holdings.frame)
     # Refused here, or the choice would fail first and blame the limits.
-    check_payable(shares, cash, prices, trading.cost, rules)
+    check_payable(shares, cash, prices, trading.cost, rules, may_borrow=may_borrow)
     value = cash + rules.cash_flow + shares.mul(prices).sum()
     table, flow = held_table(dict.fromkeys(roles.names, held)), rules.cash_flow / value
     basis = pd.Series("holdings", prices.index).mask(given.isna(), "close")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skewbl.allocation.limits import Limits, Situation, check_by_ticker, check_cost
+from skewbl.allocation.limits.weights import Cash
 from skewbl.errors import InputError, listing
 from skewbl.spreadsheet import safe_csv
 from skewbl.trading.aim import borrows, loan_kept
@@ -134,6 +135,12 @@ def _orders(target: pd.Series, book: Book, traded: np.ndarray, outside: tuple[st
     order = np.lexsort((-abs(traded * price), np.select([traded < 0, traded > 0], [0, 1], 2)))
     listed = trades.iloc[order].reset_index(drop=True)
     return Orders(listed, max(book.cash_after(traded), 0.0 - book.loan), value, outside)
+
+
+def allows_loan(limits: Limits) -> bool:
+    """Whether a target within these limits may borrow."""
+    cash = limits.by_name.get(Cash.kind)
+    return cash is not None and cash.lower < 0
 
 
 def check_payable(
