@@ -97,8 +97,9 @@ def risk_cuts(limits: Limits, weights: pd.Series, at: Situation, margin: float) 
             slopes = cov @ (2 * tangent.by_variance * w + tangent.by_overlap * market)
             slopes += tangent.by_mean * premium + tangent.by_exposure * loading
             most = slopes @ w - (1 + margin) * tangent.value
+            size = abs(slopes).max() or 1.0  # so that a breach is a weight, as any other is
             own = pd.Series(slopes, list(at.tickers))[weights.index].to_numpy()
-            yield _linear(own, most)
+            yield _linear(own / size, most / size)
 
 
 def added_risk(limits: Limits, weights: pd.Series, ideal: pd.Series, at: Situation) -> float:
@@ -114,5 +115,4 @@ def added_risk(limits: Limits, weights: pd.Series, ideal: pd.Series, at: Situati
 
 
 def _linear(slopes: np.ndarray, most: float) -> Fence:
-    size = abs(slopes).max() or 1.0  # so that a breach is a weight, as that of the others is
-    return lambda i, w: slopes[i] / size * w, most / size
+    return lambda i, w: slopes[i] * w, most

@@ -153,26 +153,32 @@ class _Problem:
     wide: bool = False
 
     def worthwhile(self) -> np.ndarray | None:
-        """The nearest orders; or fewer, or none, where the nearest sell much for little gain."""
+        """The nearest orders, unless they sell much for little gain or chase a limit in vain.
+
+        They are then found again with a penalty on sales. By the triangle inequality, no further
+        orders can pay that penalty either, so a second run trades nothing.
+        """
         nearest = self._best(_NEAREST)
-        if nearest is None or not nearest.any():
-            return nearest
+        if nearest is None:
+            return None
         nothing = np.zeros(len(nearest))
-        sells_unwanted = (nearest != 0) & (self.aim.positions == 0)
-        may_idle = self.book.can_pay(nothing) and not sells_unwanted.any()
+        closes_unwanted = (nearest != 0) & (self.aim.positions == 0)
+        may_idle = self.book.can_pay(nothing) and not closes_unwanted.any()
         is_within = self._breach(nearest) <= _KEPT or (may_idle and self._breach(nothing) <= _KEPT)
         penalties = _THRIFTY if is_within else _RESIGNED
         loss = partial(self.loss, penalties=penalties)
 
-        idling_is_better = may_idle and loss(nothing) <= loss(nearest) + _KEPT
-        if not idling_is_better and self._churn(nearest) <= _MATERIAL:
-            return nearest
+        if may_idle and nearest.any() and loss(nothing) <= loss(nearest) + _KEPT:
+            incumbent, least_gain = nothing, _KEPT
+        else:
+            incumbent, least_gain = nearest, _MATERIAL
+            may_have_strayed = not is_within and self._distance(nearest) > _MATERIAL
+            if not may_have_strayed and self._churn(nearest) <= _MATERIAL:
+                return nearest
         thrifty = self._best(penalties)
-        if thrifty is None:
-            return nothing if idling_is_better else nearest
-        if idling_is_better:
-            return thrifty if loss(thrifty) < loss(nothing) - _KEPT else nothing
-        return thrifty if loss(thrifty) < loss(nearest) - _MATERIAL else nearest
+        if thrifty is not None and loss(thrifty) < loss(incumbent) - least_gain:
+            return thrifty
+        return incumbent
 
     def loss(self, orders: np.ndarray, penalties: Penalties) -> float:
         """The distance to the aim that the orders leave plus their penalties, as a weight."""
