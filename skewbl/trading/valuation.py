@@ -23,7 +23,7 @@ from skewbl.trading.rules import CASH
 # Each is a factor between two prices, either way.
 _SAME = 1.03  # a price during the day against that day's close
 _NOTABLE = 1.08  # unusual for a whole account to move by in a few weeks
-_LARGE = 1.22  # unusual for one stock
+_LARGE = 1.22  # unusual for one stock, and hardly ever seen in most at once
 _NO_MOVE = 1.4  # too far to take for a move that the source does not show; under a 3-for-2 split
 _FAR = 1.5  # worth a warning even where the source shows the move
 _UNIFORM = 1.01  # stocks never all move alike to within this, but one exchange rate makes them
@@ -142,14 +142,10 @@ def _check_common_factor(rows: pd.DataFrame, statement: Statement, source: Obser
     names_its_currency = statement.currency is not None and source.currency is None
     if len(rows) < 2 and not (len(rows) and names_its_currency):
         return
-    far = rows["off"] > _NO_MOVE
-    most_are_far = max((far & (rows["ratio"] > 1)).mean(), (far & (rows["ratio"] < 1)).mean()) > 0.5
-    if most_are_far or (_is_uniform(rows) and rows["off"].min() > _LARGE):
-        raise _refusal(rows[rows["off"] > _LARGE], rows, source)
-
-
-def _is_uniform(rows: pd.DataFrame) -> bool:
-    return len(rows) > 1 and rows["ratio"].max() / rows["ratio"].min() < _UNIFORM
+    far = rows[rows["off"] > _LARGE]
+    for same_way in (far[far["ratio"] > 1], far[far["ratio"] < 1]):
+        if len(same_way) > len(rows) / 2:
+            raise _refusal(same_way, rows, source)
 
 
 def _figures(rows: pd.DataFrame) -> str:
@@ -217,8 +213,8 @@ def _explanation(cause: str, tickers: list[str]) -> str:
         )
     if cause == "split":
         return (
-            "this looks like a split that only one of the two files shows. Export the holdings "
-            "again and bring the prices up to date."
+            "this looks like a split, or a very large move, that only one of the two files "
+            "shows. Export the holdings again and bring the prices up to date."
         )
     if cause == "currency":
         return (
@@ -247,7 +243,8 @@ def _doubtful_prices(rows: pd.DataFrame) -> Iterator[Remark]:
     rows = rows.drop(far.index)
     # What is true of most positions is not chance, so a smaller gap counts.
     usual_gap = abs(np.log(rows["ratio"].where(rows["off"] > 1, 1.0)).median())
-    is_shared = len(rows) > 1 and usual_gap > np.log(_SAME if _is_uniform(rows) else _NOTABLE)
+    is_uniform = rows["ratio"].max() / rows["ratio"].min() < _UNIFORM
+    is_shared = len(rows) > 1 and usual_gap > np.log(_SAME if is_uniform else _NOTABLE)
     is_large = ~rows["given"] & ((rows["off"] > _LARGE) | (rows["apart"] > _FAR))
     apart = rows[is_large | (is_shared & (rows["off"] > _SAME))]
     if len(apart):
