@@ -55,7 +55,10 @@ def yahoo_caps(
     settings: Settings, tickers: list[str], cache: DownloadCache, today: dt.date
 ) -> tuple[pd.DataFrame, list[Remark]]:
     """Today's caps in each earlier month, and the warnings that the prices did not bring."""
-    sizes = download_caps(tickers, currency=settings.currency, cache=cache, today=today)
+    warnings: list[Remark] = []
+    sizes = download_caps(
+        tickers, currency=settings.currency, cache=cache, today=today, warnings=warnings
+    )
     # Yahoo's own closes take today's caps back: a file's prices may end long before today,
     # and adjusted ones would shrink the past caps of those that pay dividends.
     closes = download_prices(
@@ -63,7 +66,9 @@ def yahoo_caps(
     )
     priced_at = closes.table.groupby("ticker")["value"].last()
     caps = dated_caps(_undated(sizes), month_ends(in_order(closes.table)), priced_at)
-    return caps, [] if settings.prices.source == "yahoo" else list(closes.warnings)
+    if settings.prices.source != "yahoo":
+        warnings += closes.warnings
+    return caps, warnings
 
 
 def _undated(sizes: pd.Series) -> pd.DataFrame:

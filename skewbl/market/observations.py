@@ -16,6 +16,7 @@ class Observations:
     (the price that returns come from, or a decimal return) and close (the last traded, unadjusted
     price; NaN where the source has none). Blank values have no row. Duplicates and zero, negative
     or infinite values stay, for the gate to judge. Tickers first appear in the source's order.
+    A source that doubts a value adds the columns doubt (the check's name) and doubt_detail.
 
     `notes` say which columns and conventions were used; `warnings` need the user's attention.
     `whole_to` is the day up to which no trade is lacking, where the source can tell.

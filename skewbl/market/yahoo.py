@@ -11,9 +11,10 @@ import pandas as pd
 from skewbl.errors import MAX_ASSETS, InputError, SourceError, listing
 from skewbl.market.currency import major_unit, rates_on
 from skewbl.market.observations import Observations
-from skewbl.market.repairs import repaired, shares_now
+from skewbl.market.repairs import Repaired, repaired
 from skewbl.market.yahoo_batch import DownloadCache, fetch_all
 from skewbl.market.yahoo_client import STOPPED, price_bars, share_counts
+from skewbl.market.yahoo_shares import shares_now
 from skewbl.remarks import Remark
 
 __all__ = ["DownloadCache", "download_caps", "download_prices"]
@@ -34,13 +35,14 @@ def download_prices(
     """Each ticker's whole daily history, up to the last finished trading day before `today`.
 
     Without `adjust` the values are Yahoo's Close, which allows for splits but not for dividends.
+    A price whose truth is in doubt is left as it came, and marked for the gate to refuse.
     """
-    histories, notes, warnings = _histories(tickers, currency, cache, today)
+    histories, notes, warnings = _histories(tickers, currency, cache, today, adjust=adjust)
     field = "adjusted" if adjust else "close"
     parts = [
-        pd.DataFrame(
-            {"date": bars["date"], "ticker": ticker, "value": bars[field], "close": bars["close"]}
-        ).dropna(subset="value")
+        bars.assign(ticker=ticker, value=bars[field])
+        .filter(["date", "ticker", "value", "close", "doubt", "doubt_detail"])
+        .dropna(subset="value")
         for ticker, bars in histories.items()
     ]
     what = "adjusted close" if adjust else "close, not adjusted for dividends"
@@ -52,10 +54,18 @@ def download_prices(
 
 
 def download_caps(
-    tickers: Sequence[str], *, currency: str | None = None, cache: DownloadCache, today: dt.date
+    tickers: Sequence[str],
+    *,
+    currency: str | None = None,
+    cache: DownloadCache,
+    today: dt.date,
+    warnings: list[Remark] | None = None,
 ) -> pd.Series:
-    """The latest count of shares times the latest close, by ticker."""
-    histories, _, _ = _histories(tickers, currency, cache, today)
+    """The latest count of shares times the latest close, by ticker.
+
+    What is uncertain about the counts is appended to `warnings`.
+    """
+    histories, _, _ = _histories(tickers, currency, cache, today, adjust=False)
     counts, unknown = fetch_all(share_counts, list(histories), cache, today)
     if unknown:
         raise InputError(
@@ -63,26 +73,33 @@ def download_caps(
             "delisted stocks. Give market.weights as a file or a mapping."
         )
     # The close allows for every split, today's too, and a count only for those before it.
-    caps = {
-        ticker: shares_now(counts[ticker], bars) * bars["close"].dropna().iloc[-1]
-        for ticker, bars in histories.items()
-    }
+    caps = {}
+    for ticker, bars in histories.items():
+        shares, of_count = shares_now(ticker, counts[ticker], bars)
+        caps[ticker] = shares * bars["close"].dropna().iloc[-1]
+        if warnings is not None:
+            warnings += of_count
     return pd.Series(caps, name="cap", dtype=float).rename_axis("ticker")
 
 
 def _histories(
-    tickers: Sequence[str], currency: str | None, cache: DownloadCache, today: dt.date
+    tickers: Sequence[str],
+    currency: str | None,
+    cache: DownloadCache,
+    today: dt.date,
+    *,
+    adjust: bool,
 ) -> tuple[dict[str, pd.DataFrame], list[Remark], list[Remark]]:
     """Each ticker's bars in the major unit of one currency, with notes and warnings."""
     tickers = list(dict.fromkeys(tickers))
     _check_request(tickers, currency)
-    quoted, unknown, warnings = _fetch(tickers, cache, today)
+    quoted, unknown, unused, warnings = _fetch(tickers, cache, today, adjust=adjust)
     if unknown:
         raise InputError(
             f"Yahoo has no prices for {listing(unknown)}. It spells tickers as in BRK-B, SAP.DE "
             "and 7203.T, and drops most stocks once they are delisted."
         )
-    warnings += [w for ticker, bars in quoted.items() for w in _doubts(ticker, bars, today)]
+    warnings += [w for ticker, bars in quoted.items() for w in _shortfalls(ticker, bars, today)]
     units = {ticker: major_unit(bars["currency"].iloc[0]) for ticker, bars in quoted.items()}
     by_currency = defaultdict(list)
     for ticker, (code, _) in units.items():
@@ -96,11 +113,11 @@ def _histories(
 
     target = (currency or next(iter(by_currency))).upper()
     pairs = {code: f"{code}{target}=X" for code in by_currency if code != target}
-    rates, unknown, repairs = _fetch(list(pairs.values()), cache, today)
+    rates, unknown, _, repairs = _fetch(list(pairs.values()), cache, today, adjust=False)
     warnings += repairs
     if unknown:
         raise InputError(f"Yahoo has no exchange rate {listing(unknown)}: check `currency`.")
-    notes = [Remark(f"Currency: {target}.", "currency")]
+    notes = [Remark(f"Currency: {target}.", "currency"), *unused]
     notes += [
         Remark(f"{listing(by_currency[code])}: converted by {pair}.", "converted", code)
         for code, pair in pairs.items()
@@ -139,21 +156,47 @@ def _check_request(tickers: list[str], currency: str | None) -> None:
 
 
 def _fetch(
-    symbols: Sequence[str], cache: DownloadCache, today: dt.date
-) -> tuple[dict[str, pd.DataFrame], list[str], list[Remark]]:
-    """Each symbol's mended bars, the symbols that are unknown, and the repairs."""
+    symbols: Sequence[str], cache: DownloadCache, today: dt.date, *, adjust: bool
+) -> tuple[dict[str, pd.DataFrame], list[str], list[Remark], list[Remark]]:
+    """Each symbol's repaired bars, the symbols that are unknown, notes and warnings."""
     answers, unknown = fetch_all(price_bars, symbols, cache, today)
-    found, repairs = {}, []
+    found, notes, warnings = {}, [], []
     for symbol, answer in answers.items():
-        bars, told = repaired(symbol, answer)
+        repair = repaired(symbol, answer, adjust=adjust)
+        bars, told = _with_doubts_marked(symbol, repair, today)
         # The price of a day that is not over has served to check that day's split.
         bars.loc[bars["date"] >= bars["open_from"], ["close", "adjusted"]] = np.nan
         found[symbol] = bars
-        repairs += told
-    return found, unknown, repairs
+        warnings += told
+        if answer["repair_failed"].iloc[0]:
+            text = f"{symbol}: yfinance's repair failed, so only skewbl's own checks were made."
+            notes.append(Remark(text, "unused_repair", symbol))
+        if repair.unused:
+            days = listing(f"{day:%Y-%m-%d}" for day in reversed(repair.unused))
+            text = f"{symbol}: yfinance's repair of {days} is not borne out, and is not used."
+            notes.append(Remark(text, "unused_repair", symbol))
+    return found, unknown, notes, warnings
 
 
-def _doubts(ticker: str, bars: pd.DataFrame, today: dt.date) -> list[Remark]:
+def _with_doubts_marked(
+    symbol: str, repair: Repaired, today: dt.date
+) -> tuple[pd.DataFrame, list[Remark]]:
+    """The bars with each doubt beside its price, and a warning for each repair and doubt."""
+    bars, warnings = repair.bars.copy(), []
+    priced = bars.dropna(subset=["close", "adjusted"])["date"]
+    of_past_months = priced[priced < pd.Timestamp(today.replace(day=1))]
+    for finding in repair.findings:
+        day = finding.day
+        if finding.code in ("doubtful_split", "doubtful_price") and len(of_past_months):
+            # A jump in this month puts last month's close in doubt, and orders are sized on that.
+            day = min(day, of_past_months.iloc[-1])
+        if finding.code.startswith("doubtful"):
+            bars.loc[bars["date"] == day, ["doubt", "doubt_detail"]] = finding.code, finding.text
+        warnings.append(Remark(f"{symbol}: {finding.text}.", finding.code, f"{symbol} {day:%Y-%m}"))
+    return bars, warnings
+
+
+def _shortfalls(ticker: str, bars: pd.DataFrame, today: dt.date) -> list[Remark]:
     """Where the bars fall short of what Yahoo says about the ticker, or of today."""
     days = bars.dropna(subset=["close", "adjusted"])["date"]
     first, last, now = days.min(), days.max(), pd.Timestamp(today)

@@ -18,6 +18,8 @@ WORKERS = 4
 WAITS = (1.0, 3.0, 9.0)  # seconds before each retry
 PATIENCE = 20.0  # seconds of nothing but failures, after which Yahoo counts as down
 _FAILURES_IN_A_ROW = 3
+# Part of each download's key. Raise it when the columns change, so that older ones are not read.
+_LAYOUT = 2
 
 Request = Callable[[str, dt.date], pd.DataFrame]
 
@@ -77,7 +79,8 @@ class _Batch:
         self._failures = 0
 
     def key(self, symbol: str) -> str:
-        return f"yahoo/{self.today.isoformat()}/{self.request.__name__}/{symbol.upper()}"
+        day, kind = self.today.isoformat(), self.request.__name__
+        return f"yahoo/{_LAYOUT}/{day}/{kind}/{symbol.upper()}"
 
     def fetch(self, symbol: str) -> None:
         for wait in (0.0, *WAITS):

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skewbl.market.repairs import looks_faulty
+
 # The HTTP session for yfinance to use in place of its own. Tests put a fake transport here.
 session: Any = None
 
@@ -21,6 +23,14 @@ _MOST_DAYS_SHORT = 5
 # With no price for this long, a stock has stopped trading.
 STOPPED = pd.Timedelta(days=14)
 _setup = threading.Lock()
+_COLUMNS = {
+    "Close": "close",
+    "Adj Close": "adjusted",
+    "Volume": "volume",
+    "Dividends": "dividend",
+    "Capital Gains": "capital_gain",
+    "Stock Splits": "split",
+}
 
 
 class Unavailable(Exception):
@@ -29,6 +39,29 @@ class Unavailable(Exception):
 
 class Incomplete(Exception):
     """Yahoo answered with less than it has."""
+
+
+class _AskOnce:
+    """yfinance's connection, which keeps the first answer and gives it again for the same bars.
+
+    The repair then works on the very bars that it is compared with, and costs no second download.
+    """
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+        self._asked: tuple[str, str] | None = None
+        self.answer: Any = None
+
+    def get(self, url: str, params: Mapping[str, Any], **options: Any) -> Any:
+        asked = (url, params["interval"])
+        if self._asked is None:
+            self.answer = self._connection.get(url=url, params=params, **options)
+            self._asked = asked
+        if asked == self._asked:
+            return self.answer
+        return self._connection.get(url=url, params=params, **options)
+
+    cache_get = get
 
 
 @cache
@@ -56,14 +89,16 @@ def _ticker(symbol: str) -> Any:
 def price_bars(symbol: str, today: dt.date) -> pd.DataFrame:
     """Every trading day, in the units that Yahoo quotes.
 
-    The columns are date, close, adjusted and split, and the same in every row: currency;
-    first_trade and last_trade as Yahoo states them beside the bars; open_from, the first day
-    that is not over, whose bar is good only for its split; and whole_to, the day up to which
-    no close is lacking.
+    The columns are date, close, adjusted, volume, dividend, capital_gain and split as Yahoo sent
+    them, and proposed_close and proposed_adjusted as yfinance would repair them. These are the
+    same in every row: repair_failed; currency; first_trade, last_trade and its price, quote, as
+    Yahoo states them beside the bars; open_from, the first day that is not over, whose bar is good
+    only for its split; and whole_to, the day up to which no close is lacking.
     """
     ticker = _ticker(symbol)
+    connection = ticker._data = _AskOnce(ticker._data)
     try:
-        bars = ticker.history(period="max", auto_adjust=False, keepna=True, timeout=TIMEOUT)
+        bars = _history(ticker, repair=False)
     except _yfinance().exceptions.YFPricesMissingError as error:
         if "no data found" in (error.yahoo_reason or "").lower():
             raise Unavailable from None
@@ -75,27 +110,62 @@ def price_bars(symbol: str, today: dt.date) -> pd.DataFrame:
         raise Incomplete("the answer was not daily prices in a named currency")
     # Without adjusted prices in the answer, yfinance silently hands over the close.
     paid = (bars["Dividends"].iloc[1:] > 0).any()
-    if paid and bars["Adj Close"].equals(bars["Close"]):
+    if (
+        paid
+        and bars["Adj Close"].equals(bars["Close"])
+        and "adjclose" not in connection.answer.text
+    ):
         raise Incomplete("the answer held dividends and no adjusted prices")
 
     zone = meta["exchangeTimezoneName"]
-    frame = pd.DataFrame(
-        {
-            "date": bars.index.tz_localize(None).normalize().as_unit("us"),
-            "close": bars["Close"].to_numpy(float),
-            "adjusted": bars["Adj Close"].to_numpy(float),
-            "split": bars["Stock Splits"].to_numpy(float),
-            "currency": meta["currency"],
-            "first_trade": _local_day(meta.get("firstTradeDate"), zone),
-            "last_trade": _local_day(meta.get("regularMarketTime"), zone),
-        }
+    frame = _columns(bars).assign(
+        currency=meta["currency"],
+        first_trade=_local_day(meta.get("firstTradeDate"), zone),
+        last_trade=_local_day(meta.get("regularMarketTime"), zone),
+        quote=float(meta.get("regularMarketPrice") or np.nan),
     )
     _check_end(frame, today)
     open_from = _first_unfinished_day(meta, zone, today)
     closed = frame[frame["date"] < open_from]
     if closed["close"].isna().all():
         raise Unavailable
-    return frame.assign(open_from=open_from, whole_to=_whole_to(closed, open_from))
+    if frame["last_trade"].iloc[0] < closed.dropna(subset="close")["date"].max():
+        frame["quote"] = np.nan  # it is older than the closes, and says nothing about them
+    frame = frame.assign(open_from=open_from, whole_to=_whole_to(closed, open_from))
+    return _with_proposal(frame, ticker)
+
+
+def _history(ticker: Any, *, repair: bool) -> pd.DataFrame:
+    return ticker.history(
+        period="max", auto_adjust=False, keepna=True, repair=repair, timeout=TIMEOUT
+    )
+
+
+def _columns(bars: pd.DataFrame) -> pd.DataFrame:
+    """yfinance's bars under our names, by the exchange's own dates."""
+    table = bars.reindex(columns=list(_COLUMNS), fill_value=0.0).rename(columns=_COLUMNS)
+    dates = bars.index.tz_localize(None).normalize().as_unit("us")
+    return table.astype(float).set_axis(dates.rename("date")).reset_index()
+
+
+def _with_proposal(frame: pd.DataFrame, ticker: Any) -> pd.DataFrame:
+    """The bars with yfinance's repair beside them, which is blank where it has none to offer."""
+    frame = frame.assign(proposed_close=np.nan, proposed_adjusted=np.nan, repair_failed=False)
+    if not looks_faulty(frame):
+        return frame
+    # yfinance would also fill in blank prices from hourly ones, with a request for each gap. We
+    # fill in nothing, and one such request that failed would lose the whole repair.
+    ticker._price_history._reconstruct_intervals_batch = lambda bars, *_, **__: bars
+    try:
+        with np.errstate(all="ignore"):
+            proposal = _columns(_history(ticker, repair=True))
+        proposal = proposal.set_index("date").reindex(frame["date"])
+    except Exception:  # its repair fails on many odd bars, whose faults then remain as doubts
+        return frame.assign(repair_failed=True)
+    return frame.assign(
+        proposed_close=proposal["close"].to_numpy(),
+        proposed_adjusted=proposal["adjusted"].to_numpy(),
+    )
 
 
 def _whole_to(closed: pd.DataFrame, open_from: pd.Timestamp) -> pd.Timestamp:

@@ -32,7 +32,11 @@ ERRORS = {"reset": requests.ConnectionError, "timeout": requests.Timeout}
 
 @dataclass
 class Listing:
-    """`shares` are counts by date. `opens` is the local time with which a bar is stamped."""
+    """`shares` are counts by date. `opens` is the local time with which a bar is stamped.
+
+    `quote` is the price of the latest trade. Without `dividends`, a stock whose two prices differ
+    lists a token one. `ranges` has the columns open, high and low, which are otherwise the close.
+    """
 
     adjusted: pd.Series
     close: pd.Series
@@ -41,16 +45,27 @@ class Listing:
     opens: str = "9h30min"
     shares: dict[str, int] = field(default_factory=dict)
     splits: dict[str, float] = field(default_factory=dict)
+    dividends: dict[str, float] | None = None
+    gains: dict[str, float] = field(default_factory=dict)
+    volume: pd.Series | None = None
+    ranges: pd.DataFrame | None = None
+    quote: float | None = None
+    hourly: pd.Series | None = None
 
     def stamps(self, days):
         local = (pd.DatetimeIndex(days) + pd.Timedelta(self.opens)).tz_localize(self.zone)
         return local.as_unit("s").asi8.tolist()
 
+    def payments(self, amounts):
+        dated = zip(self.stamps(list(amounts)), amounts.values(), strict=True)
+        return {str(at): {"date": at, "amount": amount} for at, amount in dated}
+
     def chart(self, fault):
         stamps = self.stamps(self.close.index)
         meta = {
             "currency": None if fault == "no currency" else self.currency,
-            "instrumentType": "EQUITY",
+            "instrumentType": "MUTUALFUND" if self.gains else "EQUITY",
+            "regularMarketPrice": self.quote,
             "exchangeTimezoneName": self.zone,
             "dataGranularity": "1mo" if fault == "monthly bars" else "1d",
             "firstTradeDate": stamps[0],
@@ -73,12 +88,19 @@ class Listing:
             for series in (self.close, self.adjusted)
         )
         quote = dict.fromkeys(("open", "high", "low", "close"), close)
-        indicators = {"quote": [quote | {"volume": [1000] * len(close)}]}
+        if self.ranges is not None:
+            quote |= self.ranges.to_dict("list")
+        volume = [1000] * len(close) if self.volume is None else self.volume.tolist()
+        indicators = {"quote": [quote | {"volume": volume}]}
         if fault != "no adjusted":
             indicators["adjclose"] = [{"adjclose": adjusted}]
-        paid = [] if self.close.equals(self.adjusted) else [stamps[len(stamps) // 2]]
+        dividends = self.dividends
+        if dividends is None:
+            middle = self.close.index[len(stamps) // 2]
+            dividends = {} if self.close.equals(self.adjusted) else {middle: 0.5}
         events = {
-            "dividends": {str(at): {"date": at, "amount": 0.5} for at in paid},
+            "dividends": self.payments(dividends),
+            "capitalGains": self.payments(self.gains),
             "splits": {
                 str(at): {"date": at, "numerator": n, "denominator": 1, "splitRatio": f"{n}:1"}
                 for at, n in zip(self.stamps(list(self.splits)), self.splits.values(), strict=True)
@@ -136,7 +158,10 @@ class FakeYahoo(requests.adapters.BaseAdapter):
             counts = {"timestamp": listing.stamps(list(listing.shares))}
             counts |= {"shares_out": list(listing.shares.values())} if listing.shares else {}
             return 200, {"timeseries": {"result": [counts], "error": None}}
-        assert parse_qs(url.query)["interval"] == ["1d"]
+        if parse_qs(url.query)["interval"] != ["1d"]:
+            if listing.hourly is None:
+                return REPLIES["500"]
+            listing = Listing(listing.hourly, listing.hourly)
         return 200, {"chart": {"result": [listing.chart(fault)], "error": None}}
 
 

@@ -78,7 +78,9 @@ def test_prices_100_times_off_are_mended(yahoo, day, adjusted, factor, first, la
 def test_a_lasting_jump_is_a_change_of_unit_only_where_there_are_two(yahoo, day, adjusted):
     collapsed = spoilt(adjusted["KO"], 0.01, "2022-06-15")
     yahoo.add("KO", collapsed)
-    assert_true(download_prices(["KO"], **day), collapsed)
+    observed = download_prices(["KO"], **day)
+    assert_true(observed, collapsed)
+    assert told(observed) == [("doubtful_price", "KO 2022-06")]
     yahoo.add("BP.L", spoilt(adjusted["KO"], 100, "2022-06-15"), currency="GBp")
     assert_true(download_prices(["BP.L"], **day), adjusted["KO"])
 
