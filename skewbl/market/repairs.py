@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 
 from skewbl.market.yahoo_dividends import adjustment_factors, has_odd_dividends
-from skewbl.market.yahoo_moves import NEAR, Finding, daily_moves, span, split_places
+from skewbl.market.yahoo_moves import YEAR, Finding, daily_moves, span, split_places
 from skewbl.market.yahoo_splits import split_factors
 from skewbl.market.yahoo_units import unit_factors
+
+# In logs: the least that a wrong unit, or a split that Yahoo does not list, moves a price.
+_HUGE_MOVE = np.log(1.8)
 
 
 @dataclass(frozen=True)
@@ -26,19 +29,24 @@ class Repaired:
 
 
 def looks_faulty(bars: pd.DataFrame) -> bool:
-    """Whether to ask yfinance for a repair, which takes several times as long as the download."""
-    moves = daily_moves(bars)
-    size = moves["move"].abs()
-    for place in split_places(bars, moves)["place"]:
-        if size.iloc[max(place - NEAR, 0) : place + NEAR + 1].max() > np.log(1.15):
+    """Whether there may be anything to repair. Trying takes several times as long as a download."""
+    closes = bars["close"].where(bars["close"] > 0).dropna()
+    if closes.empty:
+        return False
+    prices = np.append(closes, bars["quote"].iloc[0])
+    size = np.abs(np.diff(np.log(prices), prepend=np.nan))
+    for split in split_places(bars, bars.loc[closes.index]).itertuples():
+        if (size[max(split.place - YEAR, 0) : split.place + YEAR] > split.size / 2).any():
             return True
-    return bool(size.max() > np.log(1.8)) or has_odd_dividends(bars)
+    return bool((size > _HUGE_MOVE).any()) or has_odd_dividends(bars)
 
 
 def repaired(ticker: str, bars: pd.DataFrame, *, adjust: bool) -> Repaired:
     """A ticker's bars in the unit that Yahoo names. Dividends are examined only with `adjust`."""
-    if not (bars["close"] > 0).any():
-        return Repaired(bars, [], [])
+    columns = ["close", "adjusted"] if adjust else ["close"]
+    if not bars["looks_faulty"].iloc[0]:
+        return Repaired(*_without_impossible(bars, columns), unused=[])
+
     by_unit, of_units = unit_factors(ticker, bars)
     by_split, of_splits = split_factors(_rescaled(bars, by_unit))
     fixed = _rescaled(bars, by_unit * by_split)
@@ -55,7 +63,7 @@ def repaired(ticker: str, bars: pd.DataFrame, *, adjust: bool) -> Repaired:
         findings += of_dividends
         unused += unused_dividends
 
-    fixed, of_blanks = _without_impossible(fixed, ["close", "adjusted"] if adjust else ["close"])
+    fixed, of_blanks = _without_impossible(fixed, columns)
     findings = sorted(findings + of_blanks, key=lambda finding: finding.day)
     return Repaired(fixed, findings, sorted(set(unused)))
 

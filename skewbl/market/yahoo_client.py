@@ -91,9 +91,10 @@ def price_bars(symbol: str, today: dt.date) -> pd.DataFrame:
 
     The columns are date, close, adjusted, volume, dividend, capital_gain and split as Yahoo sent
     them, and proposed_close and proposed_adjusted as yfinance would repair them. These are the
-    same in every row: repair_failed; currency; first_trade, last_trade and its price, quote, as
-    Yahoo states them beside the bars; open_from, the first day that is not over, whose bar is good
-    only for its split; and whole_to, the day up to which no close is lacking.
+    same in every row: looks_faulty, which is whether yfinance was asked, and repair_failed;
+    currency; first_trade, last_trade and its price, quote, as Yahoo states them beside the bars;
+    open_from, the first day that is not over, whose bar is good only for its split; and whole_to,
+    the day up to which no close is lacking.
     """
     ticker = _ticker(symbol)
     connection = ticker._data = _AskOnce(ticker._data)
@@ -117,12 +118,12 @@ def price_bars(symbol: str, today: dt.date) -> pd.DataFrame:
     ):
         raise Incomplete("the answer held dividends and no adjusted prices")
 
-    zone = meta["exchangeTimezoneName"]
+    zone, quote = meta["exchangeTimezoneName"], meta.get("regularMarketPrice")
     frame = _columns(bars).assign(
         currency=meta["currency"],
         first_trade=_local_day(meta.get("firstTradeDate"), zone),
         last_trade=_local_day(meta.get("regularMarketTime"), zone),
-        quote=float(meta.get("regularMarketPrice") or np.nan),
+        quote=float(quote) if isinstance(quote, int | float) and quote > 0 else np.nan,
     )
     _check_end(frame, today)
     open_from = _first_unfinished_day(meta, zone, today)
@@ -150,8 +151,14 @@ def _columns(bars: pd.DataFrame) -> pd.DataFrame:
 
 def _with_proposal(frame: pd.DataFrame, ticker: Any) -> pd.DataFrame:
     """The bars with yfinance's repair beside them, which is blank where it has none to offer."""
-    frame = frame.assign(proposed_close=np.nan, proposed_adjusted=np.nan, repair_failed=False)
-    if not looks_faulty(frame):
+    is_suspect = looks_faulty(frame)
+    frame = frame.assign(
+        proposed_close=np.nan,
+        proposed_adjusted=np.nan,
+        looks_faulty=is_suspect,
+        repair_failed=False,
+    )
+    if not is_suspect:
         return frame
     # yfinance would also fill in blank prices from hourly ones, with a request for each gap. We
     # fill in nothing, and one such request that failed would lose the whole repair.

@@ -22,8 +22,12 @@ _REPEAT_DAYS, _USUAL_GAP_DAYS = 17, 60
 
 
 def has_odd_dividends(bars: pd.DataFrame) -> bool:
-    """Whether any dividend is unusual enough to ask yfinance for a repair."""
+    """Whether any payment, or any change in the adjustment, is unusual enough to examine."""
     days = _yields(bars, bars["close"])
+    if (days["applied"].abs() > _MATERIAL).any() or (days["gain"] > 0).any():
+        return True
+    if _accrues_daily(days):
+        return False
     paid = days[days["announced"] > 0]
     is_ordinary = paid["announced"].between(_LEAST_ORDINARY, _MOST_ORDINARY)
     is_applied = _agree(paid["applied"], paid["announced"])
@@ -96,7 +100,7 @@ def _best_yields(days: pd.DataFrame, proposed: pd.Series) -> pd.Series:
     # An adjusted close that jumps by itself, on a day without a payment.
     is_stray = ~is_paid & (best.abs() > _MATERIAL) & (_evidence(days, 0.0, best) > _PROOF)
     best = best.mask(is_stray, 0.0)
-    if (best[~is_paid] > 1e-6).mean() > 0.9:  # income accrues daily, and no payment explains it
+    if _accrues_daily(days):
         return best
 
     # Yahoo's dividend includes the capital gain, unless it is the smaller of the two.
@@ -137,6 +141,11 @@ def _in_the_right_unit(days: pd.DataFrame, best: pd.Series, is_open: pd.Series) 
     if is_proven or (is_usual and pooled > 0):
         return best.mask(is_tiny & (evidence > -_PROOF), 100 * best)
     return best
+
+
+def _accrues_daily(days: pd.DataFrame) -> bool:
+    """Whether the adjustment grows every day, so that it cannot be compared with the payments."""
+    return bool((days["applied"][days["amount"] == 0] > 1e-6).mean() > 0.9)
 
 
 def _is_disputed(days: pd.DataFrame, best: pd.Series) -> pd.Series:

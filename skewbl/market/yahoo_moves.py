@@ -12,6 +12,8 @@ import pandas as pd
 
 # A jump this many bars from a split, or fewer, may be that split's.
 NEAR = 10
+# The bars in a year. Yahoo seldom misapplies a split further from its day.
+YEAR = 260
 # On a day of real news, volume is at least this many times the usual.
 SURGE = 3.0
 

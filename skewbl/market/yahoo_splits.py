@@ -14,6 +14,7 @@ import pandas as pd
 from skewbl.market.yahoo_moves import (
     NEAR,
     SURGE,
+    YEAR,
     Finding,
     daily_moves,
     is_proposed,
@@ -26,7 +27,6 @@ from skewbl.market.yahoo_moves import (
 # Sizes of a jump, in logs. A tiny one can be any day's move, a small one a day of news, and a
 # large one is hardly ever real.
 _TINY, _SMALL, _LARGE = np.log(1.2), np.log(1.4), np.log(3.9)
-_YEAR = 260
 # Yahoo's latest bars are the least reliable: it takes this many to overrule the earlier ones.
 _SETTLED = 3
 
@@ -100,7 +100,7 @@ def _chains(jumps: pd.DataFrame) -> list[pd.DataFrame]:
     """Runs of one split's jumps in which each undoes the one before, within a year."""
     chains = []
     for _, own in jumps.groupby("split"):
-        undoes = (own["move"] * own["move"].shift() < 0) & (own["place"].diff() <= _YEAR)
+        undoes = (own["move"] * own["move"].shift() < 0) & (own["place"].diff() <= YEAR)
         chains += [chain for _, chain in own.groupby((~undoes).cumsum())]
     return chains
 
@@ -149,7 +149,7 @@ def _judge_far(chain: pd.DataFrame, size: float) -> Verdict:
         return "leave"
     is_undone = len(chain) > 1
     is_large = size > _LARGE and (is_undone or chain["is_unadjusted"].all())
-    is_recent = chain["distance"].min() <= _YEAR
+    is_recent = chain["distance"].min() <= YEAR
     if chain["is_proposed"].all():
         return "repair" if is_large or is_undone else "doubt"
     if is_recent and is_large and is_undone:

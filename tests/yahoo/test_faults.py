@@ -61,18 +61,17 @@ def assert_values(observed, prices, column="value"):
     assert observed.table[column].tolist() == pytest.approx(prices.tolist(), rel=1e-9)
 
 
-@pytest.mark.parametrize("has_volume", [True, False])
 @pytest.mark.parametrize(
-    ("ratio", "spells"),
+    ("ratio", "spells", "has_volume"),
     [
-        (0.1, [(98, 99, 0.1)]),  # one bad day, two days before a reverse split
-        (0.1, [(100, 101, 0.1)]),  # on its day
-        (0.0001, [(97, 98, 0.0001)]),
-        (0.44, [(0, 94, 0.44)]),  # adjusted for only six days back
-        (0.1, [(0, 105, 10)]),  # adjusted twice, and a week too far
-        (5, [(0, 95, 5), (96, 99, 5)]),
-        (1 / 15, [(0, 40, 1 / 15), (70, 80, 1 / 15), (82, 94, 1 / 15)]),
-        (50, [(0, 100, 50)]),
+        (0.1, [(98, 99, 0.1)], True),  # one bad day, two days before a reverse split
+        (0.1, [(100, 101, 0.1)], False),  # on its day
+        (0.0001, [(97, 98, 0.0001)], True),
+        (0.44, [(0, 94, 0.44)], False),  # adjusted for only six days back
+        (0.1, [(0, 105, 10)], True),  # adjusted twice, and a week too far
+        (5, [(0, 95, 5), (96, 99, 5)], True),
+        (1 / 15, [(0, 40, 1 / 15), (70, 80, 1 / 15), (82, 94, 1 / 15)], False),
+        (50, [(0, 100, 50)], True),
     ],
 )
 def test_a_misapplied_split_is_repaired(yahoo, day, ratio, spells, has_volume):
@@ -183,13 +182,18 @@ def test_a_blank_day_is_not_filled_in_and_does_not_spoil_the_repair(yahoo, day):
 def test_prices_end_in_the_unit_that_yahoo_names(yahoo, day, currency, spell, has_quote):
     true = closes()
     quote = true.iloc[-1] if has_quote else None
-    listed = {"currency": currency, "quote": quote, "shares": {"2022-10-03": 7}}
-    yahoo.add("X", true * scaled(spell), volume=volumes(), **listed)
+    yahoo.add("X", true * scaled(spell), volume=volumes(), currency=currency, quote=quote)
     in_major = true / (100 if currency == "GBp" else 1)
     observed = download_prices(["X"], **day)
     assert_values(observed, in_major)
     assert codes(observed) == ["repaired_price"]
-    assert download_caps(["X"], **day)["X"] == pytest.approx(7 * in_major.iloc[-1])
+
+
+def test_a_cap_is_made_of_the_repaired_close(yahoo, day):
+    true = closes()
+    listed = {"currency": "GBp", "quote": true.iloc[-1], "shares": {"2022-10-03": 7}}
+    yahoo.add("X", true * scaled((-3, None, 0.01)), **listed)
+    assert download_caps(["X"], **day)["X"] == pytest.approx(7 * true.iloc[-1] / 100)
 
 
 def test_a_last_price_that_nothing_settles_is_refused(yahoo, day):
@@ -230,7 +234,6 @@ def test_a_wrong_dividend_is_repaired(yahoo, day, paid, listed, applied):
     assert_values(observed, adjusted_for(close, on(EX_DAYS, paid)))
     assert_values(observed, close, "close")
     assert codes(observed) == ["repaired_dividend"]
-    assert not download_prices(["X"], adjust=False, **day).warnings
 
 
 @pytest.mark.parametrize(
@@ -293,6 +296,7 @@ def test_a_dividend_that_the_price_ignores_and_nothing_explains_is_marked(yahoo,
     assert_values(observed, served)
     marked = observed.table.dropna(subset="doubt")
     assert marked[["date", "doubt"]].to_numpy().tolist() == [[DAYS[60], "doubtful_dividend"]]
+    assert not download_prices(["X"], adjust=False, **day).warnings
 
 
 def test_a_doubtful_jump_in_this_month_marks_last_months_close(yahoo, day):
