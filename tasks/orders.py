@@ -66,11 +66,11 @@ def plan_orders(
     warnings = [*audit.warnings, *outside_limits(orders, worth, prices.index, limits)]
     why, unheld = reasons_left_out(quality.frame), prices.index.difference(shares.index)
     for ticker in outside:
-        part = "it has no price, so it is missing from the account's value, and"
+        part = "it gets no order, and with no price it is missing from the account's value"
         if pd.notna(worth[ticker]):
-            part = f"its {worth[ticker]:,.2f} is not rebalanced, and"
+            part = f"its {worth[ticker]:,.2f} is not rebalanced"
         text = (
-            f"{ticker} is held but outside this month's universe: {part} it is left untouched."
+            f"{ticker} is held but outside this month's universe: {part}."
             f"{why.get(ticker) or suggestion(ticker, unheld)}"
         )
         warnings.append(Remark(text, "held_outside", ticker))

@@ -8,7 +8,7 @@ from skewbl.errors import InputError, listing, suggestion
 from skewbl.files.conventions import Conventions
 from skewbl.files.exchanges import usual_currency
 from skewbl.files.marks import may_be_same, one_currency
-from skewbl.market.currency import major_unit
+from skewbl.market.currency import MINOR_UNITS, THOUSANDTHS, major_unit
 from skewbl.market.observations import Observations
 from skewbl.remarks import Remark
 
@@ -27,51 +27,41 @@ def in_one_currency(
     already. The settings speak for the others. Several currencies are refused.
     """
     table = observed.table
-    tickers = table["ticker"].unique().tolist()
-    spelt = {ticker.casefold(): ticker for ticker in tickers}
+    spelt = {ticker.casefold(): ticker for ticker in table["ticker"].unique()}
+    shown = [
+        (spelt[name.casefold()], sign)
+        for sign, names in marked.items()
+        for name in names
+        if name.casefold() in spelt
+    ]
     given = _given_currencies(conventions.currencies, spelt)
-    bonds = [_known(name, spelt, "percent_of_face") for name in conventions.percent_of_face or ()]
-
-    quoted: dict[str, list[str]] = defaultdict(list)
-    hundredths = set(bonds)
-    divisors = dict.fromkeys(bonds, 100)
-    marks = [(sign, name.casefold()) for sign, names in marked.items() for name in names]
-    shown = [(sign, spelt[name]) for sign, name in marks if name in spelt]
-    for sign, ticker in shown:
-        if not may_be_same(sign, given.get(ticker)):
-            raise InputError(
-                f"{place}: {ticker} is marked {sign}, and prices.currencies says {given[ticker]}. "
-                "The setting converts nothing: correct it, or remove it."
-            )
-    is_shown = {ticker for _, ticker in shown}
-    for sign, ticker in [*shown, *((code, ticker) for ticker, code in given.items())]:
-        code, parts = major_unit(sign) if len(sign) == 3 else (sign, 1)
-        if ticker not in quoted[code]:
-            quoted[code].append(ticker)
-        if parts == 100:
-            hundredths.add(ticker)
-        if parts > 1 and ticker not in is_shown:
-            divisors[ticker] = parts
-    currency = one_currency(quoted, place)
-
-    notes, warnings = [], []
+    currency = _only_currency(shown, given, place)
+    notes = []
     if currency:
         notes.append(Remark(f"Currency: {currency}.", "currency", currency))
+
+    bonds = [_known(name, spelt, "percent_of_face") for name in conventions.percent_of_face or ()]
+    divisors = _minor_units(shown, given) | dict.fromkeys(bonds, 100)
     if divisors and priced:
         divisor = table["ticker"].map(divisors).fillna(1).astype(float)
         table = table.assign(value=table["value"] / divisor, close=table["close"] / divisor)
-        text = f"{listing(divisors)}: quoted in a minor unit or in percent, and divided to suit."
+        text = f"{listing(divisors)}: converted from a minor unit such as pence, or from percent."
         notes.append(Remark(text, "minor_unit"))
-    unknown = [ticker for ticker in tickers if ticker not in is_shown and ticker not in given]
+    hundredths = {ticker for ticker, sign in shown if sign in MINOR_UNITS}
+    hundredths |= {ticker for ticker, parts in divisors.items() if parts == 100}
+
+    stated = dict(shown) | given
+    unknown = [ticker for ticker in spelt.values() if ticker not in stated]
+    usual = _by_usual_currency(spelt.values())
+    is_mixed = priced and len(usual) > 1
+    warnings = []
     if currency and unknown:
         text = (
-            f"{listing(unknown)}: no currency is shown; {currency} assumed. If that is right, set "
-            "prices.currencies to its code; if not, convert those prices."
+            f"{listing(unknown)}: no currency is shown; {currency} assumed. If that is right, name "
+            "it in prices.currencies; if not, convert those prices."
         )
         warnings.append(Remark(text, "currency_assumed"))
-    usual = _by_usual_currency(tickers)
-    is_mixed = priced and len(usual) > 1
-    if is_mixed and not currency:
+    elif is_mixed and not currency:
         warnings.append(_mixed_exchanges(usual, place))
     return replace(
         observed,
@@ -82,6 +72,34 @@ def in_one_currency(
         hundredths=frozenset(hundredths),
         doubtful=frozenset(unknown if is_mixed else ()),
     )
+
+
+def _only_currency(
+    shown: list[tuple[str, str]], given: Mapping[str, str], place: str
+) -> str | None:
+    """The one currency of the tickers' marks in the files and their codes in the settings."""
+    for ticker, sign in shown:
+        if not may_be_same(sign, given.get(ticker)):
+            raise InputError(
+                f"{place}: {ticker} is marked {sign}, and prices.currencies says {given[ticker]}. "
+                "The setting converts nothing: correct it, or remove it."
+            )
+    quoted: dict[str, dict[str, None]] = defaultdict(dict)  # the tickers, in order and each once
+    for ticker, sign in [*shown, *given.items()]:
+        quoted[(MINOR_UNITS | THOUSANDTHS).get(sign, sign)][ticker] = None
+    return one_currency(quoted, place)
+
+
+def _minor_units(shown: list[tuple[str, str]], given: Mapping[str, str]) -> dict[str, int]:
+    """What to divide a ticker's prices by, where only the settings say that they are in pence.
+
+    Some vendors write GBP beside pence, so a mark overrules the settings only in a file that
+    marks pence as such.
+    """
+    marks_pence = any(sign in MINOR_UNITS for _, sign in shown)
+    settled = dict(shown) if marks_pence else {}
+    parts = {ticker: major_unit(code)[1] for ticker, code in given.items() if ticker not in settled}
+    return {ticker: count for ticker, count in parts.items() if count > 1}
 
 
 def _given_currencies(

@@ -14,7 +14,14 @@ from skewbl.trading.rules import CASH
 # A holdings file may be as old as the month-end before the run's.
 _OLDEST_HOLDINGS = pd.Timedelta(days=36)
 _MOVED = 0.03
-_SMALLEST_SPLIT = 1.2
+
+# Each is a factor between two prices, either way.
+SAME = 1.03  # a price during the day against that day's close
+NOTABLE = 1.08  # unusual for a whole account to move by in a few weeks
+LARGE = 1.22  # unusual for one stock, and hardly ever seen in most at once
+NO_MOVE = 1.4  # too far to take for a move that the source does not show; under a 3-for-2 split
+FAR = 1.5  # worth a warning even where the source shows the move
+UNIFORM = 1.01  # stocks never all move alike to within this, but one exchange rate makes them
 
 
 def factor(ratio: pd.Series) -> pd.Series:
@@ -60,7 +67,7 @@ def moves_since(holdings: pd.DataFrame, closes: pd.DataFrame, month: dt.date) ->
     newer = closes[closes["day"] > pd.Timestamp(month)]
     given = held["price"].reindex(newer.index)
     remedy = "a price column in the holdings, with a row of 0 shares for a stock that is not held"
-    split = newer.index[(factor(newer["split"]) > _SMALLEST_SPLIT) & given.isna()]
+    split = newer.index[(factor(newer["split"]) > LARGE) & given.isna()]
     if len(split):
         raise InputError(
             f"{listing(split)} split after {month}, so its close then is not the price of today's "

@@ -14,21 +14,11 @@ import pandas as pd
 from skewbl.errors import InputError, listing
 from skewbl.files.exchanges import usual_currency
 from skewbl.files.marks import may_be_same
-from skewbl.market.currency import MINOR_UNITS
 from skewbl.market.observations import Observations
 from skewbl.remarks import Remark
-from skewbl.trading.closes import factor
+from skewbl.trading.closes import FAR, LARGE, NO_MOVE, NOTABLE, SAME, UNIFORM, factor
+from skewbl.trading.disagreements import MINOR_UNIT_OF, figures, refusal
 from skewbl.trading.rules import CASH
-
-# Each is a factor between two prices, either way.
-_SAME = 1.03  # a price during the day against that day's close
-_NOTABLE = 1.08  # unusual for a whole account to move by in a few weeks
-_LARGE = 1.22  # unusual for one stock, and hardly ever seen in most at once
-_NO_MOVE = 1.4  # too far to take for a move that the source does not show; under a 3-for-2 split
-_FAR = 1.5  # worth a warning even where the source shows the move
-_UNIFORM = 1.01  # stocks never all move alike to within this, but one exchange rate makes them
-_SPLITS = pd.Series([1.5, 2, 3, 4, 5, 6, 8, 10, 15, 20, 25, 30, 40, 50])
-_MINOR_UNIT_OF = {major: minor for minor, major in reversed(MINOR_UNITS.items())}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +80,7 @@ def _settled_prices(held: pd.DataFrame, closes: pd.DataFrame, hundredths: frozen
     in_hundredths = held.index.isin(hundredths) & (factor(price / close / 100) < 2)
     price = price.mask(in_hundredths & per_share.isna(), price / 100)
     # The month's close is far out of date: the source's latest agrees with the file's value.
-    is_newer = (factor(per_share / close) > _NO_MOVE) & (factor(per_share / latest) < _NOTABLE)
+    is_newer = (factor(per_share / close) > NO_MOVE) & (factor(per_share / latest) < NOTABLE)
     return price.fillna(per_share.where(is_newer & (per_share > 0)))
 
 
@@ -106,11 +96,11 @@ def _compared(held: pd.DataFrame, closes: pd.DataFrame) -> pd.DataFrame:
     rows["valued"] = _value_per_share(held).notna()
     rows = rows.dropna(subset="stated").astype({"given": bool, "valued": bool})
     rows["ratio"] = rows["stated"] / rows["close"]
-    in_range = rows["stated"].between(rows["lowest"] / _SAME, rows["highest"] * _SAME)
+    in_range = rows["stated"].between(rows["lowest"] / SAME, rows["highest"] * SAME)
     rows["apart"] = factor(rows["ratio"].abs())
     # A price that halves, or more, is more often a split that the source has not adjusted for.
-    is_move = in_range & (rows["apart"] < 2 / _NOTABLE)
-    is_latest = rows["given"] & (factor(rows["stated"] / rows["latest"]) < _SAME)
+    is_move = in_range & (rows["apart"] < 2 / NOTABLE)
+    is_latest = rows["given"] & (factor(rows["stated"] / rows["latest"]) < SAME)
     rows["off"] = rows["apart"].mask(is_move | is_latest, 1.0)
     return rows.sort_values("off", ascending=False, kind="stable")
 
@@ -125,16 +115,16 @@ def _check_positions(
             "short position, put a minus sign before the shares too."
         )
     # A given price is the one that the orders use, so the position's value is right as it is.
-    allowed = pd.Series(np.where(rows["given"], max_jump, _NO_MOVE), rows.index)
+    allowed = pd.Series(np.where(rows["given"], max_jump, NO_MOVE), rows.index)
     # Where exchanges are mixed and no currency is shown, a smaller gap is likely an exchange rate.
     for ticker in rows.index.intersection(list(source.doubtful)):
         if statement.currency is None or not may_be_same(
             usual_currency(ticker), statement.currency
         ):
-            allowed[ticker] = _NOTABLE
+            allowed[ticker] = NOTABLE
     wrong = rows[rows["off"] > allowed]
     if len(wrong):
-        raise _refusal(wrong, rows, source)
+        raise refusal(wrong, rows, source)
 
 
 def _check_common_factor(rows: pd.DataFrame, statement: Statement, source: Observations) -> None:
@@ -142,100 +132,18 @@ def _check_common_factor(rows: pd.DataFrame, statement: Statement, source: Obser
     names_its_currency = statement.currency is not None and source.currency is None
     if len(rows) < 2 and not (len(rows) and names_its_currency):
         return
-    far = rows[rows["off"] > _LARGE]
+    far = rows[rows["off"] > LARGE]
     for same_way in (far[far["ratio"] > 1], far[far["ratio"] < 1]):
         if len(same_way) > len(rows) / 2:
-            raise _refusal(same_way, rows, source)
-
-
-def _figures(rows: pd.DataFrame) -> str:
-    """Each position's figure in the holdings beside the source's."""
-    return listing(
-        (
-            f"{row.Index} at {row.stated:g} against {row.close:.6g}"
-            if row.given
-            else f"{row.Index} is worth {row.stated * row.shares:,.2f} against "
-            f"{row.close * row.shares:,.2f} ({row.shares:,.10g} at {row.close:.6g})"
-            for row in rows.itertuples()
-        ),
-        4,
-    )
-
-
-def _refusal(wrong: pd.DataFrame, rows: pd.DataFrame, source: Observations) -> InputError:
-    """The disagreement, and for each likely cause the remedy."""
-    lines = [f"The holdings' figures are far from the source's: {_figures(wrong)}."]
-    alike: dict[str, list[str]] = {}
-    for ticker in wrong.index:
-        alike.setdefault(_cause(ticker, rows, source), []).append(ticker)
-    for cause, tickers in alike.items():
-        lines.append(f"{listing(tickers)}: {_explanation(cause, tickers)}")
-    return InputError("\n  ".join(lines))
-
-
-def _cause(ticker: str, rows: pd.DataFrame, source: Observations) -> str:
-    """The likeliest reason why a position's stated price is not the source's."""
-    ratio, usual = rows["ratio"][ticker], usual_currency(ticker)
-    if 0.006 < ratio < 0.016 and ticker not in source.hundredths:
-        if usual in _MINOR_UNIT_OF:
-            return "pence"
-        if usual in (None, "USD", "EUR", "CHF", "CAD", "AUD"):
-            return "percent"
-    if 60 < ratio < 160 and (usual in _MINOR_UNIT_OF or abs(ratio / 100 - 1) < 0.1):
-        return "hundredths"
-    is_shared = len(rows) > 1 and (factor(rows["ratio"] / ratio) < _LARGE).mean() > 0.5
-    if is_shared or ticker in source.doubtful:
-        return "currency"
-    is_near_split = factor(_SPLITS / max(ratio, 1 / ratio)).min() < _NOTABLE
-    return "split" if is_near_split and len(rows) > 1 else "unknown"
-
-
-def _explanation(cause: str, tickers: list[str]) -> str:
-    """A cause in words, with its remedy."""
-    give_prices = "give the current price of every stock in a price column of the holdings"
-    if cause == "pence":
-        units = {f".{t.rpartition('.')[2]}" if "." in t else t: usual_currency(t) for t in tickers}
-        entries = ", ".join(f"{name}: {_MINOR_UNIT_OF[code or '']}" for name, code in units.items())
-        return (
-            "the source's prices seem to be in pence or cents. If so, set prices.currencies: "
-            f"{{{entries}}}."
-        )
-    if cause == "percent":
-        return (
-            "this looks like a bond that is quoted in percent of its face value. If so, set "
-            f"prices.percent_of_face: [{', '.join(tickers)}]. If the source's prices are in pence, "
-            f"set prices.currencies: {{{tickers[0]}: GBp}}."
-        )
-    if cause == "hundredths":
-        return (
-            "the holdings seem to be in pence, or in percent of face value. Divide those figures "
-            "by 100, or mark pence in their heading, as in 'Price (GBp)'."
-        )
-    if cause == "split":
-        return (
-            "this looks like a split, or a very large move, that only one of the two files "
-            "shows. Export the holdings again and bring the prices up to date."
-        )
-    if cause == "currency":
-        return (
-            "the holdings and the prices seem to be in different currencies. Convert the prices to "
-            "the account's currency, and name it in prices.currencies. If they are in one currency "
-            f"but of different dates, bring both up to date, or {give_prices}, with 0 shares where "
-            "it is not held."
-        )
-    return (
-        "this may be another currency, a split, or figures of another date. Give both files in one "
-        "currency and up to date. If the column holds what was paid and not what it is worth now, "
-        "name the right one in files.columns, as price or value."
-    )
+            raise refusal(same_way, rows, source)
 
 
 def _doubtful_prices(rows: pd.DataFrame) -> Iterator[Remark]:
     """Warns of gaps that are large, though a price move can explain them."""
-    far = rows[rows["given"] & (rows["apart"] > _FAR)]
+    far = rows[rows["given"] & (rows["apart"] > FAR)]
     if len(far):
         text = (
-            f"The holdings' prices are far from the source's: {_figures(far)}. That may be a "
+            f"The holdings' prices are far from the source's: {figures(far)}. That may be a "
             "split, another currency or the price paid. The orders rest on the holdings' prices: "
             "check them."
         )
@@ -243,17 +151,17 @@ def _doubtful_prices(rows: pd.DataFrame) -> Iterator[Remark]:
     rows = rows.drop(far.index)
     # What is true of most positions is not chance, so a smaller gap counts.
     usual_gap = abs(np.log(rows["ratio"].where(rows["off"] > 1, 1.0)).median())
-    is_uniform = rows["ratio"].max() / rows["ratio"].min() < _UNIFORM
-    is_shared = len(rows) > 1 and usual_gap > np.log(_SAME if is_uniform else _NOTABLE)
-    is_large = ~rows["given"] & ((rows["off"] > _LARGE) | (rows["apart"] > _FAR))
-    apart = rows[is_large | (is_shared & (rows["off"] > _SAME))]
+    is_uniform = rows["ratio"].max() / rows["ratio"].min() < UNIFORM
+    is_shared = len(rows) > 1 and usual_gap > np.log(SAME if is_uniform else NOTABLE)
+    is_large = ~rows["given"] & ((rows["off"] > LARGE) | (rows["apart"] > FAR))
+    apart = rows[is_large | (is_shared & (rows["off"] > SAME))]
     if len(apart):
         text = (
-            f"The holdings' figures differ from the source's: {_figures(apart)}. Unless prices "
+            f"The holdings' figures differ from the source's: {figures(apart)}. Unless prices "
             "have moved that much, the two are in different currencies. Where the holdings give "
             "no price, the orders use the source's: bring both up to date before you trade."
         )
-        yield Remark(text, "holdings_value", _figures(apart))
+        yield Remark(text, "holdings_value", figures(apart))
 
 
 def _unconfirmed_currency(
@@ -272,12 +180,12 @@ def _unconfirmed_currency(
             "convert them before you trade."
         )
         yield Remark(text, "currency_assumed", "holdings")
-    elif quoted_in_minor := sorted(usual & set(_MINOR_UNIT_OF)):
+    elif quoted_in_minor := sorted(usual & set(MINOR_UNIT_OF)):
         code = quoted_in_minor[0]
         text = (
             f"The prices show no unit, and their exchange quotes in hundredths of {code}, such as "
             f"pence. The orders take them for {code}. Set prices.currencies: {code} if that is "
-            f"right, or {_MINOR_UNIT_OF[code]} if it is not."
+            f"right, or {MINOR_UNIT_OF[code]} if it is not."
         )
         yield Remark(text, "currency_assumed", "holdings")
 
@@ -293,12 +201,12 @@ def _against_total(held: pd.DataFrame, close: pd.Series, total: float | None) ->
     stated = stocks.get("value", pd.Series(np.nan, stocks.index))
     stated = stated.fillna(stocks["shares"] * stocks["price"])
     invested = stated.fillna(stocks["shares"] * close.reindex(stocks.index)).sum()
-    tolerance = 0.005 if stated.notna().all() else _NOTABLE - 1
+    tolerance = 0.005 if stated.notna().all() else NOTABLE - 1
     if min(abs(invested - total), abs(invested + cash - total)) <= tolerance * total:
         return
     told = f"The holdings file gives a total of {total:,.2f}, and its rows are worth "
     told += f"{invested + cash:,.2f}."
-    if invested > _NO_MOVE * total and cash >= 0:
+    if invested > NO_MOVE * total and cash >= 0:
         raise InputError(
             f"{told} A bond may be quoted in percent of its face value (prices.percent_of_face), "
             "prices may be in pence or another currency (prices.currencies), or a loan may be "

@@ -92,7 +92,8 @@ def test_unmarked_pence_are_refused_until_they_are_named(holdings, account):
     for currencies in ({".L": "GBp"}, "GBp"):
         assert account(holdings, LONDON, currencies=currencies) == pytest.approx(45_000)
         assert not account.warnings
-    assert account(holdings, history(LONDON, "GBX"), currencies="GBp") == pytest.approx(45_000)
+    for mark in ("GBX", "GBP"):  # some vendors write the second beside pence
+        assert account(holdings, history(LONDON, mark), currencies="GBp") == pytest.approx(45_000)
 
 
 @pytest.mark.parametrize("price", ["", "1000"])
