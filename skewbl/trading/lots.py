@@ -52,9 +52,13 @@ class Book:
         return (self.shares + orders) * self.price / left
 
     def after(self, orders: np.ndarray) -> Self:
-        """The account once the orders are filled."""
+        """The account once the orders are filled, as the next run finds it."""
         cash = max(self.cash_after(orders), -self.loan)
-        return replace(self, shares=self.shares + orders, cash=cash)
+        return replace(self, shares=self.shares + orders, cash=cash, kept_open=frozenset())
+
+    def keeping_open(self, stocks: np.ndarray) -> Self:
+        """The same account, in which the stocks that are marked are not sold out either."""
+        return replace(self, kept_open=self.kept_open.union(np.flatnonzero(stocks).tolist()))
 
     def accepts(self, orders: np.ndarray) -> np.ndarray:
         """For each stock, whether a broker would take its order, or it has none."""

@@ -31,7 +31,7 @@ _KEPT = 1e-7  # of the account: a breach this small is the solver's tolerance
 _MATERIAL = 0.02  # of the account: the nearest orders give way to others that lose so much less
 _OVERSOLD = 0.005  # of the account: a withdrawal comes from other stocks if that is so much nearer
 _DIGITS = 10  # of a weight, that are more than noise
-_MOST_LOOKS = 6
+_MOST_LOOKS = 8
 # Each round keeps back this multiple of the last breach, so that a curved limit is soon met.
 _MARGINS = (0.0, 0.0, 0.5, 1.0, 2.0, 2.0)
 
@@ -67,29 +67,29 @@ class Search:
         """What a second run would trade is added to the orders, until it would trade nothing.
 
         An odd lot that is sold out and a round lot that is bought add up to no order that a broker
-        takes, so such a position is kept open instead.
+        takes, so such a position is kept open instead. Should that lead in a circle, the orders
+        that leave a second run the least to trade are taken.
         """
         orders = self._once(book)
-        if orders is None:
-            return None
+        tried: list[tuple[float, np.ndarray]] = []
         for _ in range(_MOST_LOOKS):
-            if self._is_settled(book, orders):
+            if orders is None or any((orders == earlier).all() for _, earlier in tried):
                 break
-            more = self._once(book.after(orders))
+            more = None if self._is_settled(book, orders) else self._once(book.after(orders))
             if more is None or not more.any():
-                break
+                return orders
+            tried.append((abs(more) @ book.price, orders))
             both = _added(book, orders, more)
             accepted = book.accepts(both)
             if accepted.all() and book.can_pay(both):
                 orders = both
                 continue
-            reopened = np.flatnonzero(~accepted & (book.shares + orders == 0)).tolist()
-            book = replace(book, kept_open=book.kept_open.union(reopened))
-            other = self._once(book) if reopened else None
-            if other is None:
+            reopened = ~accepted & (book.shares + orders == 0)
+            if not reopened.any():
                 break
-            orders = other
-        return orders
+            book = book.keeping_open(reopened)
+            orders = self._once(book)
+        return min(tried, key=lambda one: one[0])[1] if tried else None
 
     def _is_settled(self, book: Book, orders: np.ndarray) -> bool:
         """Whether a second run would only face the problem that these orders solved.
@@ -116,7 +116,9 @@ class Search:
         # Cash must be raised, and the overweights may come in lots that are far too large for it.
         anywhere = replace(problem, aim=replace(problem.aim, sell=sellable))
         if orders is None:
-            return replace(anywhere, wide=True).worthwhile()
+            return replace(
+                anywhere, book=replace(book, kept_open=frozenset()), wide=True
+            ).worthwhile()
         if (sellable == problem.aim.sell).all() or problem.loss(orders, _NEAREST) <= _OVERSOLD:
             return orders
         other = anywhere.worthwhile()
@@ -129,6 +131,7 @@ class Search:
         target, loan = self.target.to_numpy(), book.loan / book.value
         held = book.shares * book.price / book.value
         aim = take_aim(target, held, locked, self.rules, book.cost, self.due, loan)
+        book = book.keeping_open(self._would_be_bought_back(book, aim))
         limits, tickers = self.limits, self.target.index
         cash = limits.by_name.get(Cash.kind)
         if cash is not None and cash.upper < -loan:  # it asks for a loan that no orders take
@@ -138,6 +141,15 @@ class Search:
         else:  # no limit is mended in such a month, but a sale should break none either
             meant, at = pd.Series(aim.positions / aim.left, tickers), replace(self.at, law=None)
         return _Problem(book, aim, fences(limits, meant, at), limits, at, tickers)
+
+    def _would_be_bought_back(self, book: Book, aim: Aim) -> np.ndarray:
+        """The stocks held with an odd lot, of which a round lot is nearer to the aim than none."""
+        side = np.sign(book.shares)
+        has_odd_lot = abs(book.shares) % book.step >= 1
+        lot = side * book.step * book.price / book.value
+        spans = np.array([self.limits.span(ticker) for ticker in self.target.index]).reshape(-1, 2)
+        is_allowed = np.where(side > 0, lot <= spans[:, 1], lot >= spans[:, 0])
+        return has_odd_lot & is_allowed & (side * aim.positions > abs(lot) / 2)
 
 
 @dataclass(frozen=True, eq=False)
