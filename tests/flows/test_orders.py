@@ -28,6 +28,16 @@ def written(desk, run, name):
     return desk.store / "reports" / run.manifest.id / name
 
 
+def test_a_margin_loan_carries_over_even_where_nothing_may_be_sold(desk, prices):
+    holdings = "ticker,shares\nSTOCKS,600\nBONDS,600\nCASH,-20000\n"
+    limits = LONG | {"cash": ["-20%", "-20%"]}
+    account(desk, prices[["STOCKS", "BONDS"]], holdings, limits, trading={"sell": False})
+    run = desk.run()
+    assert not run["trades"]["shares"].any()
+    assert "CASH,-20000" in written(desk, run, "holdings_after.csv").read_text("utf-8")
+    assert not told(run, "no_borrowing") + told(run, "limit_broken")
+
+
 def test_the_account_carries_over(desk, prices):
     holdings = "ticker,shares,price,locked,lot_size\n"
     holdings += "STOCKS,100,100,,50\nCOIN,1.234,60000,,\nART,3,,yes,\nCASH,9000.125,,,\n"

@@ -176,6 +176,32 @@ def test_a_target_that_borrows_is_scaled_down_and_keeps_its_mix():
     assert warning.code == "no_borrowing" and "66.7% of each" in warning
 
 
+def test_a_loan_that_the_target_wants_draws_no_warning():
+    given = series(A=0.6, B=0.6, CASH=-0.2), series(A=600, B=600), -2000, series(A=10, B=10)
+    assert not told(*given, Limits(more=(Cash(-0.2, -0.2),)))
+
+
+def test_a_limit_that_needs_a_deeper_loan_is_blamed_on_that_and_both_remedies_work():
+    target, prices = series(A=0.6, B=0.6, CASH=-0.2), series(A=10, B=10)
+    pinned = Limits(more=(Cash(-0.2, -0.2),))
+    warnings = told(target, series(A=550, B=550), -1000, prices, pinned)
+    assert list(warnings) == ["limit_broken cash", "no_borrowing"]
+    assert "To borrow 1,000.00 more" in warnings["limit_broken cash"]
+    assert "start constraints.cash at -10%" in warnings["limit_broken cash"]
+    assert "never deepen the loan of 10.0%: they aim for 91.7%" in warnings["no_borrowing"]
+
+    assert not told(target, series(A=650, B=550), -2000, prices, pinned)
+    smaller, eased = series(A=0.55, B=0.55, CASH=-0.1), Limits(more=(Cash(-0.1, -0.1),))
+    assert not told(smaller, series(A=550, B=550), -1000, prices, eased)
+
+
+def test_cash_that_is_pinned_is_not_chased_far_from_the_target():
+    """3 A and 60 B would leave the cash nearer to 10% by 0.1 point, and A 20 points short."""
+    given = series(A=0.5, B=0.4, CASH=0.1), series(), 10_000, series(A=1004, B=99.79)
+    audit = audited(*given, Limits(more=(Cash(0.1, 0.1),)))
+    assert audit.orders.trades.set_index("ticker")["shares"].to_dict() == {"A": 5, "B": 40}
+
+
 @pytest.mark.parametrize("cap", [0.001, 0.006])
 def test_risk_that_no_allowed_order_mends_is_not_chased_away_from_the_target(cap):
     """C and D wait in the band, with a tracking error of 5% × √2 × 10% that A and B cannot undo."""

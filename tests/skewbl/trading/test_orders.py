@@ -153,6 +153,90 @@ def test_a_withdrawal_that_is_too_small_for_an_order_comes_from_an_overweight():
     assert traded(*given, min_trade=150, rules=Rules(cash_flow=-100)) == {"A": -2}
 
 
+@pytest.mark.parametrize(("band", "due"), [(0, True), (0.05, True), (0, False)])
+def test_a_small_withdrawal_does_not_sell_the_one_dear_share_that_is_overweight(band, due):
+    weights, prices = series(DEAR=0.34, A=0.33, B=0.33), series(DEAR=3500, A=10, B=10)
+    given = weights, series(DEAR=1, A=326, B=324), 0, prices
+    orders = plan_trades(*given, rules=Rules(cash_flow=-20, band=band), due=due)
+    assert orders.trades.set_index("ticker").shares["DEAR"] == 0
+    assert orders.trades.value.abs().sum() == 20
+
+
+def test_a_withdrawal_in_a_month_that_only_reports_breaks_no_floor():
+    """A is the overweight, but one share less would take it from 30% to 20%."""
+    given = series(A=0.25, B=0.75), series(A=3, B=700), 0, series(A=1000, B=10)
+    more = {"rules": Rules(cash_flow=-900), "due": False}
+    assert traded(*given, **more)["A"] == -1
+    assert traded(*given, limits=Limits((0.25, 1)), **more) == {"B": -90}
+
+
+@pytest.mark.parametrize(("first", "others", "order"), [(460, 60, 40), (10, 110, -10)])
+def test_a_band_gives_way_to_the_stock_that_is_far_outside_it(first, others, order):
+    """The nine others are within the band, and must take up or pay for the first one's order."""
+    weights = pd.Series(0.1, list("ABCDEFGHIJ"))
+    shares = pd.Series([first] + [others] * 9, weights.index)
+    expected = {"A": -9 * order} | dict.fromkeys("BCDEFGHIJ", order)
+    assert traded(weights, shares, 0, 100 * weights, rules=Rules(band=0.05)) == expected
+
+
+def test_much_is_not_traded_for_a_tiny_gain():
+    """Swapping the lots trades the whole account, and comes 2 points nearer."""
+    prices, lots = series(A=10, B=10), Rules(lot=100)
+    assert traded(series(A=0.49, B=0.51), series(A=100), 0, prices, rules=lots) == {}
+    assert traded(series(A=0.3, B=0.7), series(A=100), 0, prices, rules=lots) == {
+        "A": -100,
+        "B": 100,
+    }
+
+
+def test_a_deposit_is_invested_without_the_swap_that_gains_little():
+    given = series(A=0.44, B=0.46, C=0.1), series(A=1), 100, series(A=900, B=900, C=1)
+    assert traded(*given) == {"C": 100}
+
+
+def test_an_odd_lot_is_not_sold_out_for_a_second_run_to_buy_a_round_one():
+    """Selling the 40 A would pay for the lot of B, whose sale would then pay for 100 A."""
+    weights, prices = series(A=0.6, B=0.4), series(A=10, B=11)
+    assert traded(weights, series(A=40), 900, prices, rules=Rules(lot=100)) == {}
+
+
+LEVERED = series(A=0.6, B=0.6, CASH=-0.2)
+
+
+@pytest.mark.parametrize(
+    ("target", "flow", "due", "each", "cash"),
+    [
+        (LEVERED, 0, True, 0, -2000),
+        (LEVERED, -1000, True, -60, -1800),  # 20% of the 9,000 that are left
+        (LEVERED, 1000, True, 50, -2000),  # the target would borrow 2,200
+        (LEVERED, -1000, False, -50, -2000),
+        (LEVERED, 1000, False, 0, -1000),
+        (series(A=0.55, B=0.55, CASH=-0.1), 0, True, -50, -1000),
+        (series(A=0.75, B=0.75, CASH=-0.5), 0, True, 0, -2000),
+        (series(A=0.5, B=0.5), 0, True, -100, 0),
+    ],
+)
+def test_a_loan_stays_as_far_as_the_target_wants_it(target, flow, due, each, cash):
+    given = target, series(A=600, B=600), -2000, series(A=10, B=10)
+    orders = plan_trades(*given, rules=Rules(cash_flow=flow), due=due)
+    assert (orders.trades.shares.tolist(), orders.cash) == ([each, each], cash)
+
+
+def test_a_loan_that_stays_needs_no_sale_but_pays_no_withdrawal():
+    given = LEVERED, series(A=600, B=600), -2000, series(A=10, B=10)
+    assert traded(*given, rules=Rules(sell=False)) == {}
+    with pytest.raises(InputError, match=r"withdraw no more than 6,000\.00"):
+        plan_trades(*given, rules=Rules(locked=["A"], cash_flow=-7000))
+
+
+@pytest.mark.parametrize(("flow", "size"), [(0, 300), (-5000, 150), (10_000, 600)])
+def test_a_market_neutral_target_keeps_the_account_in_cash(flow, size):
+    given = series(A=0.3, B=-0.3, CASH=1), series(A=100, B=-100), 10_000, series(A=10, B=10)
+    orders = plan_trades(*given, rules=Rules(cash_flow=flow))
+    assert orders.trades.set_index("ticker").shares_after.to_dict() == {"A": size, "B": -size}
+    assert orders.cash == 10_000 + flow
+
+
 @pytest.mark.parametrize(
     ("more", "told", "most"),
     [
