@@ -111,7 +111,7 @@ def test_a_run_refuses_what_a_backfill_takes_the_nearest_to(desk, monthly):
 
 
 def test_each_limit_is_shown_in_its_own_unit_with_its_cost(desk, monthly):
-    limits = LONG | {"max_holdings": 3, "tracking_error": "30%/year"}
+    limits = LONG | {"max_holdings": 3, "min_weight": "1%", "tracking_error": "30%/year"}
     desk.portfolio(monthly, constraints=LONG)
     free = desk.run()["portfolio"].set_index("model")["expected_return"]["skew_bl"]
     desk.portfolio(monthly, constraints=limits)
@@ -121,6 +121,7 @@ def test_each_limit_is_shown_in_its_own_unit_with_its_cost(desk, monthly):
     assert row.binds and row.utility_cost > 0 and row.return_cost == pytest.approx(free - own)
     shown = desk.done("show", "limits")
     assert re.search(r"^max_holdings +3 +0 +3 ", shown, re.M)
+    assert re.search(r"^min_weight .* 1.00% ", shown, re.M)
     assert re.search(r"^tracking_error +[\d.]+%/year +30.00%/year ", shown, re.M)
 
 

@@ -135,7 +135,7 @@ class Limits:
 
 def spelled(kind: str, figure: float) -> str:
     """A figure of the audit as that kind of limit is set; nothing for an open side."""
-    limit = (KINDS | {Leverage.kind: Leverage}).get(kind, Bounds)()
+    limit = (KINDS | {Leverage.kind: Leverage}).get(kind, Bounds)(lower=0.0)
     return limit.spell(figure, f"z.{limit.decimals}f") if math.isfinite(figure) else ""
 
 
