@@ -3,6 +3,11 @@
 With binaries only switching bounds, a relaxed binary costs nothing and prunes nothing. So each
 asset's own variance d·w² is written d·(w − t·z)² + 2d·t·w − d·t²·z. That is the same where z is 1,
 or where z and w are 0, and larger between: the bound of the perspective relaxation, in a quadratic.
+
+Where the quadratic is nearly flat in some direction, as it is between twin funds, DAQP takes good
+nodes for infeasible and still reports success. So a relaxation's bound is computed here from its
+multipliers, a tree is taken as proof only of a regularised quadratic, and HiGHS checks the claim
+that no pattern is allowed.
 """
 
 from typing import NamedTuple
@@ -17,14 +22,24 @@ from skewbl.allocation.surface import firm
 
 _INFINITE = 1e30
 _EQUALITY, _BINARY = 5, 16
-_INFEASIBLE = -1
+_OPTIMAL, _INFEASIBLE = 1, -1  # DAQP's other positive flags come with an answer but no proof
+# Curvatures are in units of the mean variance. These are the least that DAQP's tree is given.
+_WEIGHT_CURVATURE, _BINARY_CURVATURE = 1e-6, 1e-5
+_TWINS = 1e-3  # the covariance has twins if its least eigenvalue is below this
+# A tighter tolerance lets rounding make a node infeasible. A looser one only lowers the bound.
+_TREE_TOLERANCE = 1e-6
 _WINDOW = 6  # how many held assets, and how many others, are decided afresh together
 
 
 class Outcome(NamedTuple):
-    """`binaries` are None where the `value` is +inf (none allowed) or −inf (the solver failed)."""
+    """An answer and its `value`, and a `bound` that no allowed answer is below.
 
-    value: float
+    Without an answer the value is +inf. The bound is +inf where none is allowed, and −inf where
+    the solver proved nothing.
+    """
+
+    value: float = np.inf
+    bound: float = -np.inf
     binaries: np.ndarray | None = None
     weights: np.ndarray | None = None
 
@@ -45,11 +60,12 @@ class Branching:
         centre: np.ndarray,
         cuts: tuple[np.ndarray, np.ndarray],
     ) -> None:
-        self.patterns, self.work = patterns, 0.0
+        self.patterns, self._cuts, self.work = patterns, cuts, 0.0
         region, pieces = patterns.region, patterns.region.pieces
         self._unit = hessian.diagonal().mean()  # DAQP's tolerances are absolute
         hessian, slope, charge = hessian / self._unit, slope / self._unit, charge / self._unit
-        self._own = region.padded(_own_variances(hessian[: region.k, : region.k]))
+        self._cov = hessian[: region.k, : region.k]
+        self._own = region.padded(_own_variances(self._cov))
         rest = firm(hessian - np.diag(self._own), region)
         self._shared, linear = in_pieces(rest, region)
         pull = slope - rest @ centre - self._own * centre
@@ -67,22 +83,30 @@ class Branching:
 
     def relaxed(self, weights: np.ndarray) -> Outcome:
         """The bound with binaries relaxed. It also tunes t, so it comes before the others."""
-        nothing, best = np.zeros(len(self.patterns.asset), bool), Outcome(-np.inf)
+        nothing, best = np.zeros(len(self.patterns.asset), bool), Outcome()
         for _ in range(3):
             self._tune(weights)
             found = self._solve(~nothing, nothing, branch=False)
             if found.weights is None:
-                return found if best.weights is None else best
-            best, weights = max(best, found, key=lambda one: one.value), found.weights
+                return self._confirmed(found) if best.weights is None else best
+            best, weights = max(found, best, key=lambda one: one.bound), found.weights
         return best
 
     def exact(self) -> Outcome:
+        """The best of all patterns."""
+        self._regularise()
         everything = np.ones(len(self.patterns.asset), bool)
-        return self._solve(everything, everything)
+        return self._confirmed(self._solve(everything, everything, tolerance=_TREE_TOLERANCE))
+
+    def _confirmed(self, found: Outcome) -> Outcome:
+        """DAQP's word that nothing is allowed counts only if HiGHS finds nothing either."""
+        if found.bound < np.inf:
+            return found
+        return found if self.patterns.any_allowed(cuts=self._cuts) is None else Outcome()
 
     def improved(self, pattern: np.ndarray, windows: int) -> Outcome:
         """From an allowed pattern, the best of a few binaries at a time with the rest fixed."""
-        rng, best = np.random.default_rng(0), Outcome(np.inf)
+        rng, best = np.random.default_rng(0), Outcome()
         for _ in range(windows):
             order = rng.permutation(self._order)
             free = np.zeros(len(pattern), bool)
@@ -120,7 +144,32 @@ class Branching:
         )
         self._offset = self._constant + own @ (pieces.anchor * (pieces.anchor / 2 + t))
 
-    def _solve(self, free: np.ndarray, pattern: np.ndarray, *, branch: bool = True) -> Outcome:
+    def _regularise(self) -> None:
+        """Add ε·(x − lower)·(x − upper)/2 for each variable x, if the quadratic is too flat.
+
+        The term is never positive within the bounds, so the quadratic stays a lower bound. It is
+        zero for a binary, so the binaries get it first. On the weights it loosens the bound a
+        little, and patterns that come that near to the best are then judged one by one.
+        """
+        lower, upper = self.patterns.box
+        pieces = len(self.patterns.region.pieces.owner)
+        # A binary enters its rows times the largest weight that it allows. Among twins, it needs
+        # more curvature to make up for that; elsewhere that would only enlarge the tree.
+        switched = np.ones(len(self.patterns.asset))
+        if not _is_definite(self._cov - _TWINS * np.eye(len(self._cov))):
+            switched = np.maximum(self.patterns.largest[self.patterns.asset], 1.0)
+        least = np.append(np.full(pieces, _WEIGHT_CURVATURE), _BINARY_CURVATURE * switched**2)
+        for places in (np.arange(pieces, len(least)), np.arange(pieces)):
+            if _is_definite(self._hessian - np.diag(least)):
+                return
+            epsilon = 2 * least[places]
+            self._hessian[places, places] += epsilon
+            self._f[places] -= epsilon * (lower + upper)[places] / 2
+            self._offset += epsilon @ (lower * upper)[places] / 2
+
+    def _solve(
+        self, free: np.ndarray, pattern: np.ndarray, *, branch: bool = True, tolerance: float = 1e-9
+    ) -> Outcome:
         """Over the `free` binaries and the weights that can move; the rest is as in the pattern."""
         region, pieces, asset = (
             self.patterns.region,
@@ -137,7 +186,7 @@ class Branching:
         low, high = self._row_lower - spent, self._row_upper - spent
         live = rows.any(axis=1)
         if (low[~live] > 1e-9).any() or (high[~live] < -1e-9).any():
-            return Outcome(np.inf)
+            return Outcome(bound=np.inf)
         # Rows that the bounds imply would only make DAQP's working sets singular.
         with np.errstate(invalid="ignore"):
             ends = np.where(rows != 0, [rows * self._lower[moving], rows * self._upper[moving]], 0)
@@ -145,22 +194,51 @@ class Branching:
         sense = np.zeros(len(moving) + live.sum(), dtype=np.intc)
         sense[len(moving) - len(binaries) : len(moving)] = _BINARY * branch
         sense[len(moving) :] = _EQUALITY * (np.flatnonzero(live) < self.patterns.equalities)
-        found, _, flag, info = daqp.solve(
+        quadratic = _Quadratic(
             self._hessian[np.ix_(moving, moving)],
             (self._f + self._hessian @ x)[moving],
             np.ascontiguousarray(rows[live]),
             np.append(self._upper[moving], high[live]).clip(max=_INFINITE),
             np.append(self._lower[moving], low[live]).clip(-_INFINITE),
-            sense,
-            primal_tol=1e-9,
-            iter_limit=1000 + 20 * len(sense),
+        )
+        found, _, flag, info = daqp.solve(
+            *quadratic, sense, primal_tol=tolerance, iter_limit=1000 + 20 * len(sense)
         )
         self.work += 100 + info["nodes"] * (len(moving) / 40) ** 2
         if flag <= 0:
-            return Outcome(np.inf if flag == _INFEASIBLE else -np.inf)
+            return Outcome(bound=np.inf if flag == _INFEASIBLE else -np.inf)
         x[moving] = found
         value = (x @ self._hessian @ x / 2 + self._f @ x + self._offset) * self._unit
-        return Outcome(value, x[len(pieces.owner) :], pieces.weights(x[: len(pieces.owner)]))
+        if not branch:
+            bound = value - quadratic.duality_gap(found, info["lam"]) * self._unit
+        else:
+            bound = value if flag == _OPTIMAL else -np.inf
+        return Outcome(value, bound, x[len(pieces.owner) :], pieces.weights(x[: len(pieces.owner)]))
+
+
+class _Quadratic(NamedTuple):
+    """The least ½x′Hx + f′x, with bounds on x and then on rows·x, in DAQP's order of arguments."""
+
+    hessian: np.ndarray
+    f: np.ndarray
+    rows: np.ndarray
+    upper: np.ndarray
+    lower: np.ndarray
+
+    def duality_gap(self, x: np.ndarray, duals: np.ndarray) -> float:
+        """How far the value at x lies above the Lagrangian's least, which bounds the optimum."""
+        size = len(x)
+        residual = self.hessian @ x + self.f + duals[:size] + duals[size:] @ self.rows
+        room = np.where(duals > 0, self.upper, self.lower) - np.append(x, self.rows @ x)
+        return float(duals @ room + residual @ np.linalg.solve(self.hessian, residual) / 2)
+
+
+def _is_definite(matrix: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _own_variances(cov: np.ndarray) -> np.ndarray:

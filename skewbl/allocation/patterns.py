@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ class Patterns:
     An asset with no open interval has no weight. A pattern is a value for every binary. `rows`,
     between `row_lower` and `row_upper`, hold every linear limit over the region's pieces and then
     the binaries. `fixed` are rows over the weights with their values; else only the budget is.
+    `largest` is the largest size that each asset's weight can have.
     """
 
     def __init__(
@@ -58,6 +60,16 @@ class Patterns:
             for i in (2, 3)
         )
         self.equalities = len(values)
+        self.largest = np.zeros(k)
+        np.maximum.at(self.largest, self.asset, abs(ends).max(axis=0))
+
+    @cached_property
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """Finite lower and upper bounds on the pieces and then the binaries."""
+        pieces, n = self.region.pieces, len(self.asset)
+        largest = self.region.padded(self.largest, BUDGET + self.largest.sum())
+        lower, upper = pieces.at(-largest), pieces.at(largest)
+        return np.append(lower, np.zeros(n)), np.append(upper, np.ones(n))
 
     def count(self) -> int:
         """How many sets of assets could be held, at most."""
@@ -85,11 +97,16 @@ class Patterns:
         counts = tried & ((self.low > 0) | (self.high < 0))
         return 1.0 * ~tried - counts, 1.0 - counts.sum(axis=1)
 
-    def any_allowed(self, liking: np.ndarray | None = None) -> np.ndarray | None:
-        """By HiGHS, a pattern that the linear limits allow, of binaries that are liked if given."""
+    def any_allowed(
+        self, liking: np.ndarray | None = None, cuts: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> np.ndarray | None:
+        """By HiGHS, a pattern that the linear limits allow, of binaries that are liked if given.
+
+        `cuts` are further rows, with their least values.
+        """
         pieces, n = self.region.pieces, len(self.asset)
         free = len(pieces.owner)
-        found = Programme(
+        programme = Programme(
             np.concatenate([np.zeros(free), np.zeros(n) if liking is None else -liking]),
             self.rows,
             self.row_lower,
@@ -97,5 +114,8 @@ class Patterns:
             np.append(pieces.lower, np.zeros(n)),
             np.append(pieces.upper, np.ones(n)),
             np.arange(free + n) >= free,
-        ).solve(gap=0.02)
+        )
+        if cuts is not None:
+            programme = programme.capped(sparse.csr_array(-cuts[0]), -cuts[1])
+        found = programme.solve(gap=0.02)
         return None if found is None else found.values[free:] > 0.5

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import orth
 
+from skewbl.allocation.attainable import is_feasible
 from skewbl.allocation.branching import Branching, Outcome
 from skewbl.allocation.optimum import Problem, Solution, SolverError
 from skewbl.allocation.patterns import Patterns
@@ -35,6 +36,7 @@ def best(problem: Problem) -> Solution | None:
     is_whole = patterns.count() * max(region.k / 20, 1) ** 2 <= _WHOLE_TREE
     tried: Tried = []
     leader, work, floor = None, 0.0, -np.inf if relaxed.unmet else relaxed.value
+    unjudged = np.inf  # the least possible for the patterns on which the convex solver failed
     toll = _Toll(problem)
 
     while work < _WORK * (3 if is_whole else 1):
@@ -43,12 +45,13 @@ def best(problem: Problem) -> Solution | None:
         tree, level = _below(problem, patterns, near, shares, tried)
         level += slack
         found = root = tree.relaxed(relaxed.weights)
-        if is_whole and not (leader and root.value >= level):
+        if is_whole and not (leader and root.bound >= level):
             found = tree.exact()
         # How far the Lagrangian of any pattern not yet tried lies above that of `near`.
-        margin = max(root.value, found.value) - level
+        margin = max(root.bound, found.bound) - level
         if leader and margin >= 0:
-            return leader
+            floor = np.inf
+            break
         if not near.unmet and shares[0] and np.isfinite(margin):
             floor = max(floor, _with_more_variance(problem, near, 2 * margin / shares[0]))
 
@@ -57,16 +60,26 @@ def best(problem: Problem) -> Solution | None:
             break
         tried.append((binaries > 0.5, judged := _judged(problem, patterns, binaries > 0.5)))
         work += tree.work
+        if judged is None and _has_portfolio(problem, patterns, binaries > 0.5):
+            unjudged = min(unjudged, floor)
         if judged and (not leader or _rank(judged, region) < _rank(leader, region)):
             leader, toll = judged, _Toll(problem)
         elif judged and leader and not leader.unmet:
             toll.learn(judged)
         if leader and not leader.unmet:
             if leader.value - floor < _PROVEN:
-                return leader
+                break
             if not is_whole and len(tried) >= _ROUNDS and not toll.share:
                 break
-    return leader and replace(leader, gap=np.inf if leader.unmet else leader.value - floor)
+    return leader and _with_gap(leader, min(floor, unjudged))
+
+
+def _with_gap(leader: Solution, floor: float) -> Solution:
+    """`floor` is the least that any other pattern can reach: +inf if none can be better."""
+    if leader.unmet:
+        return replace(leader, gap=0.0 if floor == np.inf else np.inf)
+    gap = leader.value - floor
+    return replace(leader, gap=gap if gap >= _PROVEN else 0.0)
 
 
 class _Toll:
@@ -189,6 +202,14 @@ def _judged(problem: Problem, patterns: Patterns, pattern: np.ndarray) -> Soluti
         return problem.solve(patterns.narrowed(pattern))
     except SolverError:  # allowed only within the tolerance of the integer solver
         return None
+
+
+def _has_portfolio(problem: Problem, patterns: Patterns, pattern: np.ndarray) -> bool:
+    """Whether some portfolio of this pattern keeps the linear limits and the problem's target."""
+    region = patterns.narrowed(pattern).but(most_held=np.inf, least_held=np.zeros(problem.region.k))
+    for row, value in zip(problem.rows[1:], problem.values[1:], strict=True):
+        region.limit(row, value, value)
+    return is_feasible(region)
 
 
 def _rank(solution: Solution, region: Region) -> tuple[int, float]:

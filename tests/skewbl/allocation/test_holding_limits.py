@@ -1,7 +1,8 @@
 """max_holdings and min_weight against enumeration, and the gap where no optimum is proven."""
 
-from itertools import combinations, product
+from itertools import combinations, count, product
 
+import daqp
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,6 +82,60 @@ def test_mean_and_variance_against_every_set_in_closed_form(chooser, seed, most,
                 loss = np.einsum("ni,nij,nj->n", w, own, w) / 2 - (pull * w).sum(axis=1)
                 least = loss[(w >= smallest - 1e-12).all(axis=1)].min(initial=least)
     assert_best(within(MaxHoldings(upper=most), MinWeight(smallest)), least, most, smallest)
+
+
+def twin_funds(problems, seed):
+    """Eight funds that track four indices, each to within about 0.001% a month."""
+    mean, cov, _ = problems.moments(seed, 4)
+    rng, index = np.random.default_rng(seed), np.arange(8) % 4
+    own = np.diag((1e-5 * rng.uniform(0.5, 2, 8)) ** 2)
+    means = 0.007 + (mean[index] - 0.007) / 4 + rng.normal(0, 1e-6, 8)
+    return problems.law(means, cov[np.ix_(index, index)] + own, np.zeros(8))
+
+
+def best_pair(law, lower, upper):
+    """The least loss of any two assets: along each pair, a parabola in one weight."""
+    mean, hessian, losses = np.array(law.mean), 2.5 * np.array(law.cov), []
+    for one, other in combinations(np.eye(len(mean)), 2):
+        step = one - other
+        share = (mean - hessian @ other) @ step / (step @ hessian @ step)
+        w = other + step * np.clip(share, max(lower, 1 - upper), min(upper, 1 - lower))
+        losses.append(w @ hessian @ w / 2 - mean @ w)
+    return min(losses)
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), (0, 0.55), (-0.3, 1.3), (-np.inf, np.inf)])
+def test_the_best_pair_of_twin_funds_is_found_and_proven(problems, bounds):
+    for seed in range(8):
+        law = twin_funds(problems, seed)
+        found = choose(law, limits=Limits(bounds, more=(MaxHoldings(upper=2),)))
+        assert_best(found, best_pair(law, *bounds), 2)
+
+
+@pytest.mark.parametrize("flag", [-1, 4, 5])
+def test_a_tree_that_proves_nothing_leaves_a_gap(chooser, monkeypatch, flag):
+    within, solve = chooser("normal", 8), daqp.solve
+    proven = within(MaxHoldings(upper=2))
+
+    def doubtful(hessian, f, *rest, **settings):
+        """The whole tree, of eight binaries, gives an allowed but poor answer."""
+        if (rest[-1] == 16).sum() < 8:
+            return solve(hessian, f, *rest, **settings)
+        x, value, _, info = solve(hessian, -f, *rest, **settings)
+        return x, value, flag, info
+
+    monkeypatch.setattr(daqp, "solve", doubtful)
+    monkeypatch.setattr(selection, "_WORK", 500)
+    found = within(MaxHoldings(upper=2))
+    assert found.gap > 0 and found.loss - found.gap <= proven.loss
+
+
+def test_a_set_that_the_convex_solver_fails_on_stays_within_the_gap(chooser, monkeypatch):
+    within, judged = chooser("normal", 8), selection._judged
+    proven, calls = within(MaxHoldings(upper=2)), count()
+    monkeypatch.setattr(selection, "_judged", lambda *one: judged(*one) if next(calls) else None)
+    found = within(MaxHoldings(upper=2))
+    assert found.loss - found.gap <= proven.loss + 1e-12 < found.loss
 
 
 @pytest.mark.parametrize("model", ["skewed", "fat"])
