@@ -1,5 +1,6 @@
 """How a backfill's account trades at a month's end: by the rules that a run's orders follow."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,15 +51,15 @@ class Dealer:
             aim = aim_weights(target, pd.Series(held, tickers), rules, due=due)
             return aim.reindex(tickers).to_numpy()
         shares = held * value / prices
-        # Months of drift leave the shares off in their last digits, and no cash just below zero.
+        # Months of drift leave the shares and the cash off in their last digits.
         for decimals in (8, 0):
             rounded = shares.round(decimals)
             shares = np.where(abs(shares - rounded) < 1e-11 * abs(shares), rounded, shares)
-        cash = max(value * (1 - held.sum()) - flow, 0.0)
+        cash = round(value * (1 - held.sum()) - flow, 11 - math.floor(math.log10(value)))
         orders = plan_trades(
             pd.concat([target, pd.Series({CASH: 1 - target.sum()})]),
             pd.Series(shares, tickers),
-            cash,
+            max(cash, 0.0),  # it started with no loan, and orders open none
             pd.Series(prices, tickers),
             cost=self.cost,
             min_trade=self.min_trade,

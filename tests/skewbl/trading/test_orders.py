@@ -194,6 +194,12 @@ def test_a_deposit_is_invested_without_the_swap_that_gains_little():
     assert traded(*given) == {"C": 100}
 
 
+def test_a_small_withdrawal_sets_off_no_swap_of_lots():
+    """Swapping the share of A for one of B trades 10% of the account, and gains half a point."""
+    weights, prices = series(A=0.0475, B=0.0525, C=0.9), series(A=1000, B=1000, C=1)
+    assert traded(weights, series(A=1, C=9020), 0, prices, rules=Rules(cash_flow=-20)) == {"C": -20}
+
+
 def test_an_odd_lot_is_not_sold_out_for_a_second_run_to_buy_a_round_one():
     """Selling the 40 A would pay for the lot of B, whose sale would then pay for 100 A."""
     weights, prices = series(A=0.6, B=0.4), series(A=10, B=11)
