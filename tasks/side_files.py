@@ -25,7 +25,7 @@ def given_holdings(
 ) -> pd.DataFrame:
     """The account. `quoted` still has the prices of funds that count as cash."""
     closes = {}
-    if settings.prices.values == "prices" and settings.files.aliases:
+    if settings.prices.values == "prices":
         last = quoted.drop_duplicates("ticker", keep="last").set_index("ticker")
         closes = last["close"].fillna(last["value"]).to_dict()
     path, conventions = Path(settings.trading.holdings or ""), settings.files.conventions
@@ -46,7 +46,7 @@ def reconciled_holdings(
 
     `source` is not yet cut at the month. If that `is_latest`, the orders are for today.
     """
-    statement = Statement(holdings, findings.currency, findings.total, findings.marks_prices)
+    statement = Statement(holdings, findings.currency, findings.total, findings.marks_stocks)
     if _has_only_shares(holdings) and not may_be_same(findings.currency, settings.currency):
         # Yahoo's prices are converted, so it does not matter where the stocks are listed.
         statement = Statement(holdings.drop(columns="value", errors="ignore"))

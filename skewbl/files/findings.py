@@ -10,7 +10,7 @@ class Findings:
     """Notes and warnings, and the keys of `files.columns` whose heading some file had.
 
     `currency` and `total` are the account's, where the holdings file states them, and
-    `marks_prices` says whether that currency stands beside its prices.
+    `marks_stocks` says whether that currency stands beside the stocks, and not only the cash.
     """
 
     notes: list[Remark] = field(default_factory=list)
@@ -18,4 +18,4 @@ class Findings:
     columns: set[str] = field(default_factory=set)
     currency: str | None = None
     total: float | None = None
-    marks_prices: bool = False
+    marks_stocks: bool = False

@@ -125,7 +125,7 @@ def split_names(names: dict[int, str], column: str | None) -> dict[int, tuple[st
     """Names such as MSFT.Close or Close_MSFT as (ticker, field), if most are of that kind."""
 
     def is_field(text: str) -> bool:
-        return role(text) in FIELDS or key(text) == key(column or "?") != ""
+        return role(text) in FIELDS or key(text) in ("div", key(column or "") or "div")
 
     def split(name: str, field_last: bool) -> tuple[str, str] | None:
         name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", split_unit(name)[0])

@@ -24,7 +24,8 @@ _WORDS = {
     "worth": """totalvalue positionvalue curval currentval presentvalue localvalue holdingvalue
         holdingsvalue currentmarketvalue totalmarketvalue lokalewaarde wertinlokalwahrung
         valorlocal valorelocale valorisation aktuellerwert bestandswert marknadsvarde
-        markedsverdi""",
+        markedsverdi valuation marketval mv endingvalue estvalue estimatedvalue controvalore
+        valoredimercato""",
     "value": "verdi",
     "weight": """weightings ofnetassets netassets% offund offunds ofportfolio ofassets ofindex
         ofmarketvalue percentoffund percentofnetassets percentofassets holdingpercent

@@ -16,18 +16,24 @@ from skewbl.files.formats import open_side_file
 from skewbl.files.headings import HOLDINGS, PRICED
 from skewbl.files.marks import may_be_same
 from skewbl.files.numbers import MISSING, is_number
-from skewbl.files.positions import Positions, account_currency, read_positions
-from skewbl.files.reconciliation import account_values, confirmed_prices, repeats, row_currencies
+from skewbl.files.positions import Positions, account_currency, marks_stocks, read_positions
+from skewbl.files.reconciliation import (
+    account_values,
+    confirmed_prices,
+    repeats,
+    row_currencies,
+    with_unnamed_values,
+)
 from skewbl.files.records import Records, read_records
-from skewbl.files.surroundings import stated_currency, stated_total, warn_of_cash_elsewhere
+from skewbl.files.surroundings import stated_currency, stated_total, warn_of_money_elsewhere
 from skewbl.files.tickers import CASH, Spellings
 from skewbl.files.vocabulary import key
 
 _SELLS = {"sell", "sold", "sld", "verkauf", "vente", "venta", "vendita", "verkoop"}
 _SIDES = {"side", "direction", "longshort", "ls", "positiontype"}
-_SHORT_SECTION = re.compile(
-    r"(?i)\W*(?:(?:open|stocks?|equit\w+|securities|positions?|holdings|sales?|sold)\W+)*shorts?"
-    r"(?:\W+(?:open|stocks?|equit\w+|securities|positions?|holdings|sales?|sold))*\W*"
+_SHORT = ["short", "shorts", "shortposition", "shortpositions", "shortopenpositions", "shortsale"]
+_SHORT_TITLE = re.compile(
+    r"(?i)^(?!.*\blong\b|.{70}).*(?:\bshorts?\b(?!\W+(?:term|dur|mat|dated|bond|treas))|leerverk)"
 )
 _DERIVATIVES = [
     "option",
@@ -54,7 +60,7 @@ def read_holdings(
     """Ticker, shares and price (NaN if not given); value, locked and lot_size if the file has them.
 
     The shares of CASH are its amount. Lots and accounts are added up. Tickers are spelt as in
-    `tickers` where they are among them. `closes` prices a fund that is declared to be cash.
+    `tickers` where they are among them. `closes` are the source's latest prices.
     The account's currency and total, where the file states them, are left in `findings`.
     """
     spellings = Spellings(tickers, conventions.aliases)
@@ -62,22 +68,21 @@ def read_holdings(
     records = read_records(sheet, ["shares"], HOLDINGS, spellings)
     if _is_as_we_write_it(records):
         sheet.origin.conventions = replace(conventions, decimal=".")
-    positions = read_positions(records, spellings)
+    positions = with_unnamed_values(read_positions(records, spellings), closes or {})
     cash = cash_amounts(positions, spellings, closes or {})
     is_cash = np.isfinite(cash)
     positions = replace(positions, inside=positions.inside & ~is_cash)
     held = _with_quantities(positions, is_cash)
     _check_sides(positions, held & ~is_cash)
-    currency = account_currency(positions, positions.inside | (is_cash & (cash != 0)))
-    currency = currency or stated_currency(positions)
+    currency = account_currency(positions, is_cash & (cash != 0), stated_currency(positions))
     positions = replace(positions, prices=confirmed_prices(positions))
     held &= ~repeats(positions, cash)
     _check_dates(positions, held & ~is_cash)
-    warn_of_cash_elsewhere(positions, cash)
+    warn_of_money_elsewhere(records, positions.sums, cash)
     signs = row_currencies(positions)
     found = sheet.origin.findings
     found.currency, found.total = currency, stated_total(positions, currency)
-    found.marks_prices = any(signs[at] for at in np.flatnonzero(positions.inside))
+    found.marks_stocks = marks_stocks(positions)
 
     # Only a position outside the prices can be in another currency. Its price is then of no use.
     is_foreign = np.array([not may_be_same(sign, currency) for sign in signs])
@@ -130,7 +135,7 @@ def _check_sides(positions: Positions, rows: np.ndarray) -> None:
             continue
         texts = records.cells(c)
         words = np.array([key(text) for text in texts])
-        short = (words == "short") | ((words == "s") & (key(label) in _SIDES))
+        short = np.isin(words, _SHORT) | ((words == "s") & (key(label) in _SIDES))
         if (wrong := rows & (short | np.isin(words, list(_SELLS))) & (positions.shares > 0)).any():
             raise positions.quantity.refuse(
                 wrong,
@@ -143,13 +148,21 @@ def _check_sides(positions: Positions, rows: np.ndarray) -> None:
                 f"is marked {texts[np.argmax(wrong)]!r} under {label!r}, and so is not shares. "
                 "Drop the row, or give it the contract's own symbol.",
             )
+        counts_shorts = re.fullmatch(
+            r"short(?:qty|quantity|shares|position)|(?:qty|quantity)short", key(label)
+        )
+        if counts_shorts and any(re.search("[1-9]", text) for text in texts):
+            raise records.origin.error(
+                f"{label!r} lists short positions in a column of their own. Move them to the "
+                "column of quantities, with a minus sign, and delete it."
+            )
     titles = [records.titles[line] for line in records.lines]
-    under_short = np.array([bool(_SHORT_SECTION.fullmatch(title)) for title in titles])
+    under_short = np.array([bool(_SHORT_TITLE.search(title)) for title in titles])
     if (wrong := rows & under_short & (positions.shares > 0)).any():
         raise positions.quantity.refuse(
             wrong,
             f"stands under {titles[np.argmax(wrong)]!r}. Put a minus sign before the quantity of "
-            "each short position, and before its value.",
+            "each short position, and before its value. If these are not short, change the title.",
         )
     heading = records.header[records.columns(["shares"])[0]]
     counted = np.array_equal(positions.shares[rows], 1 + np.arange(rows.sum()))

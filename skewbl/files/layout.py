@@ -12,7 +12,7 @@ from skewbl.files.marks import Unit, split_unit
 from skewbl.files.naming import file_ticker
 from skewbl.files.numbers import MISSING, is_number
 from skewbl.files.sheet import Origin
-from skewbl.files.vocabulary import FIELDS, IDENTIFIERS, is_symbol, key, role
+from skewbl.files.vocabulary import FIELDS, IDENTIFIERS, hints_at_payout, is_symbol, key, role
 
 _VALUES = {"adjusted", "close", "last", "price", "value", "return", "log_return", "cap", "weight"}
 _COUNTERS = {"#", "index", "level0", "row", "n", "no", "nr", "num", "obs", "id", "period", "week"}
@@ -145,6 +145,8 @@ def _names_fields(origin: Origin, names: list[str], asked: Collection[str]) -> b
         return True
     known = [name for name in names if role(name) in FIELDS]
     values = [name for name in known if role(name) in _VALUES]
+    if values:  # a fund's name may speak of dividends too, so these count only beside a price
+        known += [name for name in names if name not in known and hints_at_payout(name)]
     roles = {role(name) for name in known}
     bars = {"open", "high", "low"} <= roles and 2 * len(known) > len(names)
     if not bars and len(names) > 1 and any(name.casefold() in asked for name in names):

@@ -12,7 +12,8 @@ from skewbl.files.layout import Column, Layout
 from skewbl.files.marks import split_unit
 from skewbl.files.panel import in_major_units, read_panel
 from skewbl.files.sheet import Sheet
-from skewbl.files.vocabulary import hints_at_adjustment, is_payout, key, role
+from skewbl.files.vocabulary import hints_at_adjustment, hints_at_payout, is_payout, key, role
+from skewbl.market.currency import MINOR_UNITS
 
 _NEVER_ADJUSTED = {"nav", "rawclose", "unadjustedclose", "unadjclose", "closeunadj", "prc", "prccd"}
 
@@ -35,11 +36,21 @@ def read_payouts(
         for column in prices
         if role(column.field) != "adjusted" and not hints_at_adjustment(column.field)
     }
+    beside = [column for column in layout.columns if column.ticker in plain]
+    clear = dict.fromkeys(c for c in beside if _is_clear(c, plain[c.ticker]))
+    unclear = [c.field for c in beside if hints_at_payout(c.field) and c not in clear]
+    if unclear and said != "included":
+        origin.warn(
+            f"{listing(map(repr, dict.fromkeys(unclear)))} may hold payouts, which are not added "
+            "to the returns. If it is the amount for each share, in the unit of the price, rename "
+            "it 'Dividend'. If the prices include them, set prices.dividends: included.",
+            "dividends_left_out",
+            origin.path.name,
+        )
     # A payout is in the unit of its price, unless its own heading says otherwise.
     columns = [
         column if column.unit.currency else replace(column, unit=plain[column.ticker].unit)
-        for column in layout.columns
-        if column.ticker in plain and is_payout(column.field)
+        for column in clear
     ]
     fields = {key(column.field) for column in layout.columns}
     # yfinance leaves out 'Adj Close' when its 'Close' is the adjusted one.
@@ -48,12 +59,9 @@ def read_payouts(
         return []
 
     panel, columns = read_panel(sheet, extent, layout, columns, asked, limited=False)
-    panel.numbers.forbid(
-        lambda unit: unit.percent,
-        "is no amount for each share. To ignore the column, set prices.dividends: included.",
-    )
     amounts, _ = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)
-    paid = amounts > 0
+    amounts = np.abs(amounts)  # some write a payout as money that leaves the fund
+    paid = (amounts > 0) & ~panel.signed  # a percentage is a yield
     tickers = np.array(panel.tickers, dtype=object)[panel.codes[paid]]
     if not paid.any():
         return []
@@ -74,6 +82,12 @@ def read_payouts(
         origin.path.name,
     )
     return []
+
+
+def _is_clear(column: Column, price: Column) -> bool:
+    """Whether a column surely holds payouts. Pence beside a price of unknown unit are in doubt."""
+    in_doubt = column.unit.currency in MINOR_UNITS and not price.unit.currency
+    return is_payout(column.field) and not in_doubt
 
 
 def with_payouts(table: pd.DataFrame, payouts: pd.DataFrame, place: str) -> pd.DataFrame:

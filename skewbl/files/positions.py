@@ -67,8 +67,8 @@ def read_positions(records: Records, spellings: Spellings) -> Positions:
     prices = np.full(len(names), np.nan)
     if (priced := records.column(PRICED, "price")) is not None:
         numbers = records.numbers(priced, inside | cash)
-        # Beside a value, which will confirm it, a price in percent is a bond's.
-        of_face = numbers.marked(lambda unit: unit.percent) & _has_value(records)
+        # A percentage as large as this is a bond's price, and not a day's change.
+        of_face = numbers.marked(lambda unit: unit.percent) & (numbers.values > 20)
         no_amount = numbers.marked(_is_no_amount) & ~of_face
         if (wrong := no_amount & inside).any():
             raise numbers.refuse(wrong, "is not a price.")
@@ -77,14 +77,20 @@ def read_positions(records: Records, spellings: Spellings) -> Positions:
         if (wrong := unusable & inside & ((quantity.values != 0) | (prices != 0))).any():
             raise numbers.refuse(wrong, "is not a price: it must be positive and finite.")
         prices = np.where(unusable, np.nan, prices)
-    values = {c: _values(records, c, names) for c in records.columns(["worth", "value"])}
+    values = {c: read_values(records, c, names) for c in records.columns(["worth", "value"])}
     return Positions(records, names, sums, under, inside, quantity, prices, values)
 
 
-def account_currency(positions: Positions, counted: np.ndarray) -> str | None:
-    """The currency of the `counted` rows, wherever it shows. Several are refused."""
+def account_currency(positions: Positions, cash: np.ndarray, stated: str | None) -> str | None:
+    """The currency of the `cash` rows and the stocks among the prices. Several are refused.
+
+    A row's own marks come first. A value may have been converted to the owner's currency, and the
+    file may have `stated` that currency, so those speak only for what shows no other.
+    """
     records, names = positions.records, positions.names.tolist()
+    counted = positions.inside | cash
     quoted: dict[str, list[str]] = defaultdict(list)
+    marked = np.zeros(len(names), dtype=bool)
 
     def add(column: int, asked: np.ndarray) -> None:
         numbers = records.numbers(column, np.zeros(len(names), dtype=bool))
@@ -92,29 +98,39 @@ def account_currency(positions: Positions, counted: np.ndarray) -> str | None:
         found = in_major_units(chosen, names, np.arange(len(names)), records.origin)[1]
         for sign, tickers in found.items():
             quoted[sign] = list(dict.fromkeys(quoted[sign] + tickers))
+        marked[numbers.marked(lambda unit: unit.currency) & np.isfinite(chosen.values)] = True
 
     for column in records.columns(["shares"]) + records.columns(PRICED)[:1]:
         add(column, counted)
-    # A value may have been converted to the owner's currency, so it speaks only if no price does.
+    for at in np.flatnonzero(cash).tolist():
+        labels = [cell(records.rows[at], c) for c in (records.ticker, *records.columns(["name"]))]
+        is_balance = any(is_cash(label) or is_currency_code(label) for label in labels)
+        if is_balance and (code := currency_in(" ".join(labels))):
+            quoted[code].append(labels[0] or CASH)
+            marked[at] = True
     for column in records.columns(["worth", "value"])[:1]:
-        add(column, counted & np.isnan(positions.prices) if quoted else counted)
-    for column in [records.ticker, *records.columns(["name"])]:
-        for label in np.array(records.cells(column))[counted & ~positions.inside].tolist():
-            if (is_cash(label) or is_currency_code(label)) and (code := currency_in(label)):
-                quoted[code].append(label)
+        unpriced = positions.inside & np.isnan(positions.prices)
+        add(column, unpriced | (cash & ~marked) if quoted else counted)
+    if stated and (not quoted or (cash & ~marked).any()):
+        quoted[stated].append("the cash, unless you name its row as in 'Cash (USD)'")
     return one_currency(quoted, str(records.origin.path))
+
+
+def marks_stocks(positions: Positions) -> bool:
+    """Whether a currency stands beside the prices or the values of the stocks among the prices."""
+    records = positions.records
+    nobody = np.zeros(len(positions.names), dtype=bool)
+    columns = records.columns(PRICED)[:1] + list(positions.values)[:1]
+    marks = (records.numbers(c, nobody).marked(lambda unit: unit.currency) for c in columns)
+    return any((marked & positions.inside).any() for marked in marks)
 
 
 def _is_no_amount(unit: Unit) -> bool:
     return bool(unit.percent or unit.period or unit.scale != 1)
 
 
-def _has_value(records: Records) -> np.ndarray:
-    columns = records.columns(["worth", "value"])
-    return np.array([any(is_number(cell(row, c)) for c in columns) for row in records.rows])
-
-
-def _values(records: Records, column: int, names: np.ndarray) -> np.ndarray:
+def read_values(records: Records, column: int, names: np.ndarray) -> np.ndarray:
+    """A column of values, in major units."""
     nobody = np.zeros(len(names), dtype=bool)
     # Beside prices in pence, values are in pounds unless their own heading says otherwise.
     numbers = records.numbers(column, names == CASH, money=False)

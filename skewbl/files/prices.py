@@ -25,7 +25,7 @@ from skewbl.files.percent import as_decimals, check_decimals
 from skewbl.files.price_column import CLOSES, best, by_ticker, choose, wanted_roles
 from skewbl.files.quotation import in_one_currency
 from skewbl.files.sheet import Origin, Sheet
-from skewbl.files.vocabulary import is_summary, is_symbol, role, spelling
+from skewbl.files.vocabulary import is_payout, is_summary, is_symbol, role, spelling
 from skewbl.market.observations import Observations
 from skewbl.remarks import Remark
 
@@ -235,7 +235,9 @@ class _Found:
             self.warn(
                 f"{place}: if these are returns, set prices.values: returns.", "negative_prices"
             )
-        sums = [name for name in names if is_summary(name) and not is_symbol(name)]
+        sums = [
+            name for name in names if (is_summary(name) or is_payout(name)) and not is_symbol(name)
+        ]
         if sums and not asked:
             self.warn(
                 f"{listing(sums)}: read as a stock. If not, set prices.tickers.", "total_as_stock"

@@ -2,13 +2,15 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from skewbl.errors import listing
+from skewbl.errors import InputError, listing
 from skewbl.files.headings import PRICED
 from skewbl.files.marks import may_be_same
-from skewbl.files.positions import Positions
+from skewbl.files.positions import Positions, read_values
 from skewbl.files.records import is_spelt_date
 from skewbl.files.totals import check_totals
 from skewbl.files.vocabulary import is_cash, key
@@ -19,6 +21,30 @@ _ACCRUED_INTEREST = 0.06  # the most that it adds to a bond's value
 _WHOLE = {"summary", "total", "all", "allaccounts", "consolidated", "aggregate", "position"}
 _WHOLE |= {"multiple", "various", "parent"}
 _PART = re.compile(r"(?:tax|open)?lots?\d*|detail|child")
+
+
+def with_unnamed_values(positions: Positions, closes: Mapping[str, float]) -> Positions:
+    """The positions, with a column of values whose heading is not known but whose figures tell.
+
+    Such a column is quantity times price in some rows, and a hundredth of that in all the others.
+    Those are in pence or in percent of face value, which would otherwise pass unseen.
+    """
+    records = positions.records
+    if positions.values or "value" in records.origin.conventions.columns:
+        return positions
+    close = np.array([closes.get(name, np.nan) for name in positions.names], dtype=float)
+    product = positions.shares * np.where(np.isnan(positions.prices), close, positions.prices)
+    rows = positions.inside & np.isfinite(product) & (product != 0)
+    for column in (c for c, meant in enumerate(records.meanings) if not meant):
+        try:
+            values = read_values(records, column, positions.names)
+        except InputError:  # it is not a column of money
+            continue
+        ratio = values[rows] / product[rows]
+        whole, hundredth = np.abs(ratio - 1) < 0.15, np.abs(100 * ratio - 1) < 0.15
+        if whole.any() and hundredth.any() and (whole | hundredth).all():
+            return replace(positions, values={column: values})
+    return positions
 
 
 def confirmed_prices(positions: Positions) -> np.ndarray:

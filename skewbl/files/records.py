@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -43,6 +43,7 @@ class Records:
     rest: Lines
     titles: dict[int, str]  # by line
     known: set[str]
+    footer: set[int] = field(default_factory=set)  # the lines of `rest` that are its footer
 
     def cells(self, column: int) -> list[str]:
         return [cell(row, column) for row in self.rows]
@@ -158,6 +159,7 @@ def read_records(
             titles_next = part + 1 < len(table.parts) and line == lines[-1][0]
             is_footer = line > last_line + 1 and _is_footer(records, row, figure, spellings)
             if is_footer:
+                records.footer.add(line)
                 origin.note(
                     f"the footer after {origin.row_word} {last_line} is left out.", "footer"
                 )

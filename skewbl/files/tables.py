@@ -71,6 +71,7 @@ def find_table(
             current = []
         elif row and _trimmed(row) == _trimmed(header):
             table.parts.append(current := [])
+            last_title = title
         elif _is_header(row, apart, spellings):
             others.append(current := [(line, row)])
         elif row:
@@ -87,7 +88,11 @@ def find_table(
 
 
 def _title(row: Row) -> str:
-    """The text of a row that has only one, or else nothing."""
+    """The text of a row that has only one, or of a subtotal that opens the longs or the shorts."""
+    if cell(row, 0).lower() in ("long", "short") and all(
+        is_number(text) for text in row[1:] if text
+    ):
+        return row[0]
     return "".join(row) if sum(map(bool, row)) == 1 else ""
 
 
@@ -211,7 +216,9 @@ def _leave_out(
     meant = meanings(origin, header, settings)
     told = f"a second table, from {origin.row_word} {line} ({listing(filter(None, header), 3)})"
     dealings = lists_trades(meant, header) or ("dealing" in meant and not is_valued(meant, header))
-    valued = any(map(may_name_tickers, header, meant)) and bool({"worth", "value"} & set(meant))
+    valued = any(map(may_name_tickers, header, meant)) and (
+        is_valued(meant, header) or "value" in meant
+    )
     held = [text for _, row in below for text in row if text in spellings and not is_number(text)]
     held += [text for _, row in below for text in row if text in spellings.known]
     if settings != HOLDINGS or dealings or not ("shares" in meant or held or valued):

@@ -86,6 +86,9 @@ _PAYOUT = re.compile(
     r"|ausschuttung(?:en)?|utdelning|utbytte|dps|(?:st|lt)?cap(?:ital)?gain)s?"
     r"(?:amount|amt|cash|paid|pershare|perunit)?"
 )
+_PAYOUT_STEMS = re.compile(
+    r"\b(?:divs?\b|d[iy][vw]id|distrib|aussch|payout|coupon|uitkering|cap(?:ital)? ?gain)|分配|配当"
+)
 _CASH = re.compile(
     r"(?i)\$?cash\$?|cash ?(?:&|and|\+) ?(?:cash|money|equiv|sweep).*|pending activity"
     r"|cash ?(?:balance|account|usd|eur|gbp|chf|cad|aud)"
@@ -142,6 +145,13 @@ def is_payout(text: str) -> bool:
     """Whether a heading names money paid for each share, and not a yield or a date."""
     name, unit = split_unit(text)
     return bool(_PAYOUT.fullmatch(key(name))) and not unit.percent
+
+
+def hints_at_payout(text: str) -> bool:
+    """Whether a heading may name a payout, though its unit or its part in the total is unclear."""
+    words = _words(text)
+    is_other = "%" in text or re.search(r"yield|date|ratio|growth|freq|factor|adj|cover", words)
+    return not is_other and bool(_PAYOUT_STEMS.search(words))
 
 
 def is_summary(text: str) -> bool:

@@ -48,6 +48,8 @@ def _cause(ticker: str, rows: pd.DataFrame, source: Observations) -> str:
             return "pence"
         if usual in (None, "USD", "EUR", "CHF", "CAD", "AUD"):
             return "percent"
+    if 60 < ratio < 160 and ticker in source.hundredths and usual in MINOR_UNIT_OF:
+        return "pounds"
     if 60 < ratio < 160 and (usual in MINOR_UNIT_OF or abs(ratio / 100 - 1) < 0.1):
         return "hundredths"
     is_shared = len(rows) > 1 and (factor(rows["ratio"] / ratio) < LARGE).mean() > 0.5
@@ -65,7 +67,14 @@ def _explanation(cause: str, tickers: list[str]) -> str:
         entries = ", ".join(f"{name}: {MINOR_UNIT_OF[code or '']}" for name, code in units.items())
         return (
             "the source's prices seem to be in pence or cents. If so, set prices.currencies: "
-            f"{{{entries}}}."
+            f"{{{entries}}}. A bond that is quoted in percent of its face value belongs in "
+            "prices.percent_of_face instead."
+        )
+    if cause == "pounds":
+        entries = ", ".join(f"{ticker}: {usual_currency(ticker)}" for ticker in tickers)
+        return (
+            "the source's prices are read as pence or cents, and may not be. If they are not, add "
+            f"{{{entries}}} to prices.currencies. If they are, divide the holdings' figures by 100."
         )
     if cause == "percent":
         return (

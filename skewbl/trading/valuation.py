@@ -25,13 +25,13 @@ from skewbl.trading.rules import CASH
 class Statement:
     """A holdings file: its table, and its currency and total value where it states them.
 
-    `marks_prices` says whether that currency stands beside the stocks, and not only the cash.
+    `marks_stocks` says whether that currency stands beside the stocks, and not only the cash.
     """
 
     holdings: pd.DataFrame
     currency: str | None = None
     total: float | None = None
-    marks_prices: bool = False
+    marks_stocks: bool = False
 
 
 def reconcile(
@@ -87,14 +87,13 @@ def _settled_prices(held: pd.DataFrame, closes: pd.DataFrame, hundredths: frozen
 def _compared(held: pd.DataFrame, closes: pd.DataFrame) -> pd.DataFrame:
     """The stocks that have both a stated price and a close, with their `ratio`.
 
-    `given` marks those whose orders use the stated price, and `valued` those that have a value.
-    `apart` is the factor between the two prices. `off` is the same, but 1 where a move explains
-    it: the stock did trade at the stated price in the weeks around the close.
+    `given` marks those whose orders use the stated price. `apart` is the factor between the two
+    prices. `off` is the same, but 1 where a move explains it: the stock did trade at the stated
+    price in the weeks around the close.
     """
     rows = closes.assign(given=held["price"].notna(), shares=held["shares"])
     rows["stated"] = held["price"].fillna(_value_per_share(held))
-    rows["valued"] = _value_per_share(held).notna()
-    rows = rows.dropna(subset="stated").astype({"given": bool, "valued": bool})
+    rows = rows.dropna(subset="stated").astype({"given": bool})
     rows["ratio"] = rows["stated"] / rows["close"]
     in_range = rows["stated"].between(rows["lowest"] / SAME, rows["highest"] * SAME)
     rows["apart"] = factor(rows["ratio"].abs())
@@ -118,9 +117,8 @@ def _check_positions(
     allowed = pd.Series(np.where(rows["given"], max_jump, NO_MOVE), rows.index)
     # Where exchanges are mixed and no currency is shown, a smaller gap is likely an exchange rate.
     for ticker in rows.index.intersection(list(source.doubtful)):
-        if statement.currency is None or not may_be_same(
-            usual_currency(ticker), statement.currency
-        ):
+        is_at_home = statement.currency and may_be_same(usual_currency(ticker), statement.currency)
+        if not is_at_home:
             allowed[ticker] = NOTABLE
     wrong = rows[rows["off"] > allowed]
     if len(wrong):
@@ -153,7 +151,7 @@ def _doubtful_prices(rows: pd.DataFrame) -> Iterator[Remark]:
     usual_gap = abs(np.log(rows["ratio"].where(rows["off"] > 1, 1.0)).median())
     is_uniform = rows["ratio"].max() / rows["ratio"].min() < UNIFORM
     is_shared = len(rows) > 1 and usual_gap > np.log(SAME if is_uniform else NOTABLE)
-    is_large = ~rows["given"] & ((rows["off"] > LARGE) | (rows["apart"] > FAR))
+    is_large = (rows["off"] > LARGE) | (rows["apart"] > FAR)
     apart = rows[is_large | (is_shared & (rows["off"] > SAME))]
     if len(apart):
         text = (
@@ -167,12 +165,17 @@ def _doubtful_prices(rows: pd.DataFrame) -> Iterator[Remark]:
 def _unconfirmed_currency(
     rows: pd.DataFrame, tickers: pd.Index, statement: Statement, source: Observations
 ) -> Iterator[Remark]:
-    """Warns where the prices show no currency, no position confirms it, and tickers raise doubt."""
-    is_confirmed = rows["valued"].any() or (len(rows) and statement.marks_prices)
-    if source.currency is not None or source.doubtful or is_confirmed:
+    """Warns where the prices show no currency, and their tickers raise a doubt about it.
+
+    A figure that is marked with a currency, and agrees with the close, settles it for that stock.
+    """
+    if source.currency is not None or source.doubtful:
         return
-    usual = {usual_currency(ticker) or "" for ticker in tickers} - {""}
-    if foreign := [code for code in sorted(usual) if not may_be_same(code, statement.currency)]:
+    agrees = rows["off"] < NOTABLE
+    confirmed = rows.index[agrees & statement.marks_stocks]
+    usual = pd.Series({ticker: usual_currency(ticker) for ticker in tickers}, dtype="str").dropna()
+    foreign = [code for code in usual.unique() if not may_be_same(code, statement.currency)]
+    if foreign and 2 * len(confirmed) <= len(rows):
         text = (
             f"The holdings are in {statement.currency}, and the prices show no currency, though "
             f"their tickers suggest {listing(foreign)}. The orders take them for "
@@ -180,20 +183,23 @@ def _unconfirmed_currency(
             "convert them before you trade."
         )
         yield Remark(text, "currency_assumed", "holdings")
-    elif quoted_in_minor := sorted(usual & set(MINOR_UNIT_OF)):
-        code = quoted_in_minor[0]
+    # One exchange may quote some stocks in pence and others in pounds.
+    unsure = usual[usual.isin(list(MINOR_UNIT_OF))].drop(confirmed, errors="ignore")
+    if len(unsure):
+        code = unsure.iloc[0]
         text = (
-            f"The prices show no unit, and their exchange quotes in hundredths of {code}, such as "
-            f"pence. The orders take them for {code}. Set prices.currencies: {code} if that is "
-            f"right, or {MINOR_UNIT_OF[code]} if it is not."
+            f"The prices of {listing(unsure.index)} show no unit, and their exchange quotes in "
+            f"hundredths of {code}, such as pence. The orders take them for {code}. Set "
+            f"prices.currencies: {code} if that is right, or {MINOR_UNIT_OF[code]} if it is not."
         )
-        yield Remark(text, "currency_assumed", "holdings")
+        yield Remark(text, "currency_assumed", "minor unit")
 
 
 def _against_total(held: pd.DataFrame, close: pd.Series, total: float | None) -> Iterator[Remark]:
     """Compares the account with a total that its file states, which may leave out the cash.
 
-    Only an account that is far too large is refused, since a total may cover other accounts too.
+    A total may cover other accounts too, so only an account that is far larger is refused, and
+    only if its rows have no values of their own to vouch for it.
     """
     if total is None or not total > 0:
         return
@@ -206,11 +212,12 @@ def _against_total(held: pd.DataFrame, close: pd.Series, total: float | None) ->
         return
     told = f"The holdings file gives a total of {total:,.2f}, and its rows are worth "
     told += f"{invested + cash:,.2f}."
-    if invested > NO_MOVE * total and cash >= 0:
+    if invested > LARGE * total and cash >= 0 and "value" not in held:
         raise InputError(
-            f"{told} A bond may be quoted in percent of its face value (prices.percent_of_face), "
-            "prices may be in pence or another currency (prices.currencies), or a loan may be "
-            "missing (a CASH row below zero). Add a value column to see which position it is."
+            f"{told} Add a column of values, to show which position it is. A bond may be quoted in "
+            "percent of its face value (prices.percent_of_face), prices may be in pence or another "
+            "currency (prices.currencies), or a loan may be missing (a CASH row below zero). If "
+            "the total is of something else, delete its line."
         )
     remedy = "Check that every position and all cash, or a loan, has a row in the table."
     yield Remark(f"{told} {remedy}", "holdings_total")

@@ -70,6 +70,11 @@ def test_nothing_is_added_twice(text, read):
     assert read(text) == (pytest.approx(PRICE), [])
 
 
+@pytest.mark.parametrize("heading", ["Total Distribution", "Dividend Rate", "Dividend (p)"])
+def test_an_unclear_heading_is_warned_of(heading, read):
+    assert read(f"Date,NAV,{heading}\n{ROWS}") == (pytest.approx(PRICE), ["dividends_left_out"])
+
+
 def test_a_payout_in_another_unit_is_refused(read):
     with pytest.raises(InputError, match="pays 1500 on 2023-11-30"):
         read("Date,NAV,Dividend\n" + ROWS.replace(",15", ",1500"))

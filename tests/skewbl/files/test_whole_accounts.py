@@ -36,12 +36,25 @@ def test_long_and_short_sections_are_both_read(text, read):
         "Long positions\nticker,shares\nAAA,200\n\nShort positions\nticker,shares\nBBB,100\n",
         "Short positions\nticker,shares\nBBB,100\n\nLong positions\nticker,shares\nAAA,200\n",
         "ticker,shares\nAAA,200\nShort Stocks\nBBB,100\n",
+        "ticker,shares\nAAA,200\n\nShort Common Stock (1)\nticker,shares\nBBB,100\n",
+        "ticker,shares,value\nLong,,20000\nAAA,200,20000\nShort,,5000\nBBB,100,5000\n",
+        "Section,Symbol,Quantity\nLong positions,AAA,200\nShort positions,BBB,100\n",
     ],
-    ids=range(4),
+    ids=range(7),
 )
 def test_a_short_section_without_minus_signs_is_refused(text, read):
-    with pytest.raises(InputError, match=r"'100' for BBB stands under 'Short.*minus sign"):
+    with pytest.raises(InputError, match=r"'100' for BBB .* 'Short.*minus sign"):
         read(read_holdings, text)
+
+
+def test_a_column_of_short_quantities_is_refused(read):
+    with pytest.raises(InputError, match="column of their own"):
+        read(read_holdings, "Symbol,Quantity,Short Quantity\nAAA,200,0\nBBB,0,100\n")
+
+
+def test_a_title_ends_with_its_table(read):
+    text = "Short positions\nticker,shares\nBBB,-100\n\nticker,shares\nAAA,200\n"
+    assert shares(read(read_holdings, text)) == {"AAA": 200, "BBB": -100}
 
 
 def test_short_term_bonds_are_not_short(read):
@@ -78,8 +91,13 @@ def test_positions_in_another_table_are_warned_of(text, read):
         "Symbol,Quantity,Value,Cash\nAAA,100,10000,2500\n",
         "Name;Symbol;Stück;Kurs;Wert\nA;AAA;100;100;10000\n\nKontostand;EUR;2.500,00\n",
         LONG + "Cash Report,Header,Summary,Currency,Total\nCash Report,Data,Ending Cash,USD,2500\n",
+        '"Cash balance $2,500.00"\n\n' + PLAIN,
+        "Margin balance,-2500\n\n" + PLAIN + "CASH,,2500\n",
+        PLAIN + "\nCash balances\nCurrency,Amount\nUSD,2500\n",
+        "Symbol,Quantity,Value,,Cash,2500\nAAA,100,10000,,,\n",
+        "Symbol,Name,Quantity,Price,Value\nAAA,A,100,100,10000\n\nLombard,-2500,,,\n",
     ],
-    ids=range(11),
+    ids=range(16),
 )
 def test_cash_outside_the_table_is_warned_of(text, read):
     read(read_holdings, text)
@@ -93,12 +111,19 @@ def test_cash_outside_the_table_is_warned_of(text, read):
         "Cash available to withdraw,900\n\n" + PLAIN + "CASH,,2500\n",
         "Cash balance,0.00\n\n" + PLAIN,
         PLAIN + "\nCash balance,,2500\n",
+        "Cash Management Account,12345678\n\n" + PLAIN,
+        PLAIN + "\nDate,Description,Amount\n2023-12-01,Dividend,40\nTotal,,40\n",
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_cash_that_is_counted_or_nil_is_not(text, read):
     read(read_holdings, text)
     assert not warned(read)
+
+
+def test_the_row_of_cash_is_described_in_the_file_s_own_columns(read):
+    read(read_holdings, "Cash;2500\n\nName;WKN;Stück\nA;AAA;100\n")
+    assert "CASH under 'WKN' and the amount under 'Stück'" in read.findings.warnings[0]
 
 
 def test_a_total_of_cash_that_has_no_rows_is_not_to_be_deleted(read):
@@ -106,9 +131,23 @@ def test_a_total_of_cash_that_has_no_rows_is_not_to_be_deleted(read):
         read(read_holdings, PLAIN + "Total cash,,2500\n")
 
 
-def test_cash_in_two_currencies_is_not_added_up(read):
-    with pytest.raises(InputError, match="mixed"):
-        read(read_holdings, "ticker,shares\nAAA,1\nUSD Cash,100\nCash (NOK),900\n")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ticker,shares\nAAA,1\nUSD Cash,100\nCash (SEK),900\n",
+        "Base currency,SEK\n\nticker,shares,price\nAAA,1,$100\nCASH,900,\n",
+        "ticker,shares,price,currency,Value (SEK)\nAAA,1,100,USD,1040\nCASH,900,1,,900\n",
+    ],
+    ids=range(3),
+)
+def test_money_in_two_currencies_is_not_added_up(text, read):
+    with pytest.raises(InputError, match=r"mixed.*SEK"):
+        read(read_holdings, text)
+
+
+def test_cash_that_names_its_currency_overrules_the_file_s(read):
+    text = "Base currency,SEK\n\nticker,shares,price\nAAA,1,$100\nCash (USD),900,\n"
+    assert shares(read(read_holdings, text)) == {"AAA": 1, "CASH": 900}
 
 
 def test_values_are_kept_in_the_account_s_currency_only(read):

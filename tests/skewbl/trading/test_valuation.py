@@ -61,8 +61,9 @@ def account(tmp_path):
         (PRICED + "AAA,200,100,20000\nGOV31,10000,93,9300\nCASH,,,700\n", {"price": "none"}),
         ("Account value: 30000\n\nticker,shares\nAAA,200\nGOV31,10000\nCASH,700\n", {}),
         ("ticker,shares,price\nAAA,200,100\nGOV31,10000,93\nCASH,700,\nTotal,,30000\n", {}),
+        ("ticker,shares,Equity\nAAA,200,20000\nGOV31,10000,9300\nCASH,700,700\n", {}),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bond_in_percent_is_refused_until_it_is_named(holdings, files, account):
     with pytest.raises(InputError, match=r"percent of its face value.*prices\.percent_of_face"):
@@ -140,6 +141,35 @@ def test_cash_in_a_currency_that_the_tickers_do_not_suggest_is_warned_of(account
     account(holdings, THREE, currencies="SEK")
     assert not account.warnings
     account(holdings, {"AAA.ST": 100, "BBB.ST": 50})
+    assert not account.warnings
+
+
+@pytest.mark.parametrize(
+    ("holdings", "is_confirmed"),
+    [
+        (PRICED + "AAA,10,100,1000\nCash (SEK),,,300000\n", False),
+        ("ticker,shares,Value (SEK)\nAAA,10,905\n", False),
+        ("ticker,shares,Value (SEK)\nAAA,10,990\n", True),
+    ],
+    ids=range(3),
+)
+def test_only_a_marked_figure_that_agrees_confirms_a_currency(holdings, is_confirmed, account):
+    account(holdings, THREE)
+    assert list(account.warnings) == ([] if is_confirmed else ["currency_assumed"])
+
+
+def test_london_s_unit_is_confirmed_stock_by_stock(account):
+    holdings = "Code,Units held,Value (£)\nAAA.L,30,30000\n"
+    account(holdings, LONDON)
+    assert "The prices of BBB.L, CCC.L show no unit" in account.warnings["currency_assumed"]
+    with pytest.raises(InputError, match=r"add \{AAA\.L: GBP\} to prices\.currencies"):
+        account(holdings, LONDON, currencies={".L": "GBp"})
+    assert account(holdings, LONDON, currencies={".L": "GBp", "AAA.L": "GBP"}) == 30_000
+
+
+@pytest.mark.parametrize("other", ["Total: 2\n\n", "Gains\nTotal,2000\n\n"])
+def test_a_total_of_something_else_is_not_the_account_s(other, account):
+    assert account(other + "ticker,shares\nAAA,100\nBBB,200\n", THREE) == 20_000
     assert not account.warnings
 
 
