@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skewbl.market.months import is_usable
 from skewbl.market.yahoo_dividends import adjustment_factors, has_odd_dividends
 from skewbl.market.yahoo_moves import YEAR, Finding, daily_moves, span, split_places
 from skewbl.market.yahoo_splits import split_factors
@@ -30,7 +31,7 @@ class Repaired:
 
 def looks_faulty(bars: pd.DataFrame) -> bool:
     """Whether there may be anything to repair. Trying takes several times as long as a download."""
-    closes = bars["close"].where(bars["close"] > 0).dropna()
+    closes = bars["close"][is_usable(bars["close"])]
     if closes.empty:
         return False
     prices = np.append(closes, bars["quote"].iloc[0])
@@ -80,7 +81,7 @@ def _without_impossible(
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """A price that is zero, negative or infinite is a blank, unless the history ends in it."""
     prices = bars[columns]
-    is_possible = (prices > 0) & np.isfinite(prices)
+    is_possible = prices.apply(is_usable)
     is_wrong = prices.notna() & ~is_possible & is_possible[::-1].cummax()[::-1]
     dates = bars["date"][is_wrong.any(axis=1)]
     if dates.empty:

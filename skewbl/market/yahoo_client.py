@@ -160,6 +160,8 @@ def _with_proposal(frame: pd.DataFrame, ticker: Any) -> pd.DataFrame:
     )
     if not is_suspect:
         return frame
+    if np.isinf(frame["adjusted"]).any() and (frame["close"] <= 0).any():
+        return frame.assign(repair_failed=True)  # yfinance 1.9 can loop for ever on these
     # yfinance would also fill in blank prices from hourly ones, with a request for each gap. We
     # fill in nothing, and one such request that failed would lose the whole repair.
     ticker._price_history._reconstruct_intervals_batch = lambda bars, *_, **__: bars

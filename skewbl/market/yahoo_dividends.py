@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skewbl.errors import listing
+from skewbl.market.months import is_usable
 from skewbl.market.yahoo_moves import NEAR, Finding, daily_moves
 
 # Prices prove a yield, or refute it, when they are 50 times likelier under one than the other.
@@ -42,14 +43,15 @@ def adjustment_factors(
     `bars` are as Yahoo sent them, and `close` is their close after its own repairs.
     """
     days = _yields(bars, close)
-    noise = daily_moves(bars.assign(close=close))["noise"]
+    noise = daily_moves(bars.assign(close=close))["noise"][days.index]
     days = days.assign(noise=noise, proposed=_applied(bars, "proposed_")[days.index])
     is_proposed = days["proposed"].notna() & ~_agree(days["proposed"], days["applied"])
 
     best = _best_yields(days, days["proposed"].where(is_proposed))
     is_doubtful = (best.abs() > _MATERIAL) & (_evidence(days, 0.0, best) > _PROOF)
     is_doubtful |= _is_disputed(days, best)
-    best = best.mask(is_doubtful, days["applied"])
+    is_refuted = _evidence(days, best, days["applied"]) < -_PROOF
+    best = best.mask(is_doubtful | is_refuted, days["applied"])
     is_changed = best != days["applied"]
     unused = days["date"][is_proposed & ~_agree(days["proposed"], best)].tolist()
     findings = [_describe_doubt(day) for _, day in days[is_doubtful].iterrows()]
@@ -64,13 +66,13 @@ def adjustment_factors(
 
 def _applied(bars: pd.DataFrame, prefix: str = "") -> pd.Series:
     """The yield that the adjusted close allows for, on each day that has both prices."""
-    is_usable = (bars["close"] > 0) & np.isfinite(bars["adjusted"]) & (bars["adjusted"] != 0)
-    factor = (bars[f"{prefix}adjusted"] / bars[f"{prefix}close"])[is_usable]
+    has_both = is_usable(bars["close"]) & np.isfinite(bars["adjusted"]) & (bars["adjusted"] != 0)
+    factor = (bars[f"{prefix}adjusted"] / bars[f"{prefix}close"])[has_both]
     return 1 - factor.shift() / factor
 
 
 def _yields(bars: pd.DataFrame, close: pd.Series) -> pd.DataFrame:
-    """For each day but the first: yields as shares of the close before, and the close's `fall`.
+    """For each day with both prices: yields as shares of the close before, and the close's `fall`.
 
     `announced` is the dividend and `gain` a fund's capital gain, of which `amount` is the sum
     in money. A payment on a day without prices counts on the next day that has them. Where the
@@ -109,19 +111,26 @@ def _best_yields(days: pd.DataFrame, proposed: pd.Series) -> pd.Series:
     is_misapplied = _is_missing(days, best, announced) | _is_doubled(best, total)
     best = best.mask(is_misapplied & ~days["is_rescaled"], announced)
 
-    paid = days[is_paid]
-    is_phantom = _is_repeat(paid).reindex(days.index, fill_value=False) & (proposed.abs() < 1e-6)
-    best = best.mask(is_phantom & (_evidence(days, 0.0, best) > -_PROOF), 0.0)
-    best = _with_proven(days, best, proposed.where(is_paid))
-    best = _with_moved(days, best, proposed)
-    usual = best[is_paid & proposed.isna()].median()
-    is_usual = (proposed / usual).between(1 / 3, 3) & ~(best / usual).between(0.1, 10)
-    best = best.mask(is_usual & (_evidence(days, proposed, best) > -_PROOF), proposed)
+    best = _with_proposed(days, best, proposed)
 
     # yfinance passes over the dividends of funds, and of stocks whose closes it cannot follow.
     is_open = is_paid & ~_agree(best, proposed)
     best = _with_proven(days, best, announced.where(is_open))
     return _in_the_right_unit(days, best, is_open)
+
+
+def _with_proposed(days: pd.DataFrame, best: pd.Series, proposed: pd.Series) -> pd.Series:
+    """The yields, with those of yfinance's changes that the prices or other payments support."""
+    is_paid = days["amount"] > 0
+    best = _with_proven(days, best, proposed.where(is_paid))
+
+    is_repeat = _is_repeat(days[is_paid]).reindex(days.index, fill_value=False)
+    drops_a_twin = is_repeat & (proposed.abs() < _NEGLIGIBLE)
+    usual = best[is_paid & proposed.isna()].median()
+    makes_usual = (proposed / usual).between(1 / 3, 3) & ~(best / usual).between(0.1, 10)
+    is_refuted = _evidence(days, proposed, best) < -_PROOF
+    best = best.mask(is_paid & (drops_a_twin | makes_usual) & ~is_refuted, proposed)
+    return _with_moved(days, best, proposed)
 
 
 def _in_the_right_unit(days: pd.DataFrame, best: pd.Series, is_open: pd.Series) -> pd.Series:

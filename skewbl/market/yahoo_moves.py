@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skewbl.market.months import is_usable
+
 # A jump this many bars from a split, or fewer, may be that split's.
 NEAR = 10
 # The bars in a year. Yahoo seldom misapplies a split further from its day.
@@ -39,7 +41,7 @@ def daily_moves(bars: pd.DataFrame) -> pd.DataFrame:
     Beside `date`, `close` and `volume`, the columns are in logs: `move`, the change in the close;
     `noise`, the standard deviation of a usual move; and `proposed`, what yfinance would add to it.
     """
-    priced = bars[(bars["close"] > 0) & np.isfinite(bars["close"])]
+    priced = bars[is_usable(bars["close"])]
     move = np.log(priced["close"]).diff().fillna(0.0)
     rescaled = priced["proposed_close"] / priced["close"]
     proposed = np.log(rescaled.where(rescaled > 0)).ffill().diff().fillna(0.0)
@@ -94,5 +96,6 @@ def spells(dates: pd.Series, level: pd.Series) -> list[tuple[pd.Series, float]]:
 
 
 def span(dates: pd.Series) -> str:
+    """Dates in words, to follow "the price"."""
     first, last = dates.iloc[0].date(), dates.iloc[-1].date()
     return f"on {first}" if first == last else f"on {len(dates)} days from {first} to {last}"

@@ -106,6 +106,7 @@ def _chains(jumps: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def _judge(chain: pd.DataFrame, moves: pd.DataFrame, bar_count: int) -> Verdict:
+    """A jump is exact if a usual day's move is all that its repair would leave."""
     size, first, last = chain["size"].iloc[0], chain.iloc[0], chain.iloc[-1]
     if len(chain) % 2 == 1 and not last["is_unadjusted"] and last["place"] > bar_count - _SETTLED:
         # Either the whole history was adjusted twice, or the latest price is of the old shares.

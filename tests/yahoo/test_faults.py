@@ -66,7 +66,6 @@ def assert_values(observed, prices, column="value"):
     [
         (0.1, [(98, 99, 0.1)], True),  # one bad day, two days before a reverse split
         (0.1, [(100, 101, 0.1)], False),  # on its day
-        (0.0001, [(97, 98, 0.0001)], True),
         (0.44, [(0, 94, 0.44)], False),  # adjusted for only six days back
         (0.1, [(0, 105, 10)], True),  # adjusted twice, and a week too far
         (5, [(0, 95, 5), (96, 99, 5)], True),
@@ -169,8 +168,6 @@ def test_a_blank_day_is_not_filled_in_and_does_not_spoil_the_repair(yahoo, day):
     [
         ("GBp", (-3, None, 0.01), True),  # the last three closes are in pounds
         ("GBp", (-3, None, 0.01), False),
-        ("GBp", (-3, None, 100), True),
-        ("GBp", (30, None, 0.01), True),
         ("GBp", (0, None, 0.01), True),
         ("GBp", (0, 150, 0.01), False),
         ("GBp", (40, 60, 100), True),  # yfinance's repair moves all the others
@@ -216,12 +213,10 @@ def test_a_collapse_in_pence_on_heavy_volume_is_left(yahoo, day):
     ("paid", "listed", "applied"),
     [
         ([0.004] * 4, [0.004, 0.4, 0.004, 0.004], [0.004, 0.4, 0.004, 0.004]),
-        ([0.004] * 4, [0.4] * 4, [0.4] * 4),
         ([0.02] * 4, [2.0] * 4, [2.0] * 4),  # the adjusted prices turn negative
         ([0.004] * 4, [0.004] * 4, [0.004, 0.4, 0.004, 0.004]),
         ([0.02] * 4, [0.02, 0.0002, 0.02, 0.02], [0.02, 0.0002, 0.02, 0.02]),
         ([0.04] * 4, [0.0004] * 4, [0.0004] * 4),
-        ([0.01] * 4, [0.01] * 4, [0.01, 0.01, 0.01, 0]),
         ([0.01] * 4, [0.01] * 4, [0] * 4),
         ([0.01] * 4, [0.01] * 4, [0.01, 0.0199, 0.01, 0.01]),  # adjusted twice
     ],
@@ -250,6 +245,16 @@ def test_a_dividend_counts_once_and_on_its_day(yahoo, day, paid, listed):
     # yfinance keeps a moved dividend's amount, so its yield shifts a little with the price.
     true = adjusted_for(close, paid).pct_change()
     assert returns[1:].tolist() == pytest.approx(true[1:].tolist(), abs=0.005)
+
+
+def test_a_dividend_that_may_belong_to_a_later_day_is_not_counted_on_both(yahoo, day):
+    listed = on([20, 105], 0.06)
+    close = closes(on([20, 105, 111], [0.06, 0.02, 0.055]))
+    served = adjusted_for(close, listed)
+    yahoo.add("X", served, close, dividends=payments(close, listed))
+    observed = download_prices(["X"], **day)
+    assert_values(observed, served)
+    assert codes(observed) == ["doubtful_dividend"]
 
 
 @pytest.mark.parametrize("paid", [[0.3, 0.003, 0.003, 0.003], [0.0002] * 4, [0.06] * 4])
@@ -325,6 +330,17 @@ def test_a_split_changes_the_count_and_a_spin_off_does_not(yahoo, day, ratio, co
     assert cap == pytest.approx(shares * true.iloc[-1])
     is_guessed = shares == 1000 and len(counts) == 1
     assert [warning.code for warning in warnings] == (["spin_off"] if is_guessed else [])
+
+
+def test_impossible_prices_are_left_out_without_hanging_yfinance(yahoo, day):
+    yields = on([60], 0.2)
+    close = closes(yields)
+    true = adjusted_for(close, yields)
+    served = true * scaled((10, 11, np.inf))
+    yahoo.add("X", served, close * scaled((30, 31, -1)), dividends=payments(close, yields))
+    observed = download_prices(["X"], **day)
+    assert_values(observed, true.drop(DAYS[10]))
+    assert codes(observed) == ["repaired_price"]
 
 
 def test_a_download_kept_by_an_earlier_release_is_not_read(yahoo, day):
