@@ -40,6 +40,7 @@ def run() -> Iterator[Result]:
     for k in (20, 100, 359):
         yield from _convex(predictive(k))
     yield from _counted(predictive(100))
+    yield _with_variants(predictive(300))
 
 
 def _cpu(works: list[Callable[[], object]]) -> list[float]:
@@ -130,6 +131,36 @@ def _counted(skewed: SkewNormal) -> Iterator[Result]:
                 "≤ 10 s, ≤ 1%",
                 bool(spent <= 10 and gap <= 0.01),
             )
+
+
+def _with_variants(skewed: SkewNormal) -> Result:
+    """A choice of 30 stocks, and then one for each of ten small changes, as ten views need.
+
+    The peer solves the same eleven problems without the limits on holdings, which it cannot state.
+    """
+    law = _laws(skewed)["normal"]
+    rng = np.random.default_rng(0)
+    means = [law.mean + rng.normal(0, 1e-5, len(law.mean)) for _ in range(10)]
+    variants = [SkewNormal(mean, law.cov, 0 * mean) for mean in means]
+    limits = MaxHoldings(upper=30), MinWeight(0.02)
+
+    def choose_all() -> None:
+        target = _choice(law, *limits).weights
+        for variant in variants:
+            _choice(variant, *limits, guess=target)
+
+    def relax_all() -> None:
+        for one in (law, *variants):
+            _mean_risk(np.asarray(one.mean), np.asarray(one.cov), {})
+
+    ours, theirs = (seconds(work, 2, time.process_time) for work in (choose_all, relax_all))
+    return Result(
+        f"At most 30, each 2% or more, of {len(law.mean)} stocks, and 10 variants",
+        f"{ours:.1f} s against MeanRisk's {theirs:.1f} s without those limits, "
+        f"{ours / theirs:.1f}× as long",
+        "≤ 3× as long",
+        bool(ours <= 3 * theirs),
+    )
 
 
 def _mean_risk(mean: np.ndarray, cov: np.ndarray, options: dict[str, Any]) -> np.ndarray:

@@ -7,12 +7,19 @@ from dataclasses import replace
 import pandas as pd
 
 from skewbl.allocation.binding import binding, costed
-from skewbl.allocation.cautions import absent_floors, all_in_cash, held_back, leveraged
+from skewbl.allocation.cautions import (
+    absent_floors,
+    all_in_cash,
+    estimated_effects,
+    held_back,
+    leveraged,
+)
 from skewbl.allocation.choice import Choice
 from skewbl.allocation.easing import reconciled
 from skewbl.allocation.limits import Limits, one_way_turnover
 from skewbl.allocation.limits.risk import with_cash
 from skewbl.errors import InputError
+from skewbl.model.law import Distribution
 from skewbl.models import MODELS, in_logs
 from skewbl.remarks import Remark
 from storage.artifact import Artifact
@@ -24,7 +31,13 @@ from tasks.tables import by_ticker
 from tasks.terms import Terms, choice_of, rounding_of
 
 # Remarks that tell how the portfolio came about, and call for nothing.
-_NOTES = ("unproven_optimum", "costs_weighed", "nothing_to_trade", "within_rounding")
+_NOTES = (
+    "unproven_optimum",
+    "costs_weighed",
+    "nothing_to_trade",
+    "within_rounding",
+    "estimated_effects",
+)
 
 
 class Chosen(Outputs):
@@ -68,11 +81,20 @@ def _choose(
         except InputError as error:
             raise InputError(f"No {model} portfolio as of {month}. {error}") from None
     choices, choice = {m: found[m] for m in beliefs.roles.names}, found[traded]
-    others = (
-        choice_of(beliefs, traded, held, terms, True, law=beliefs.traded.without(i)).weights
-        for i in range(len(beliefs.views))
-    )
-    moved = [(other - choice.weights).abs().sum() / 2 for other in others]
+    variants: list[Choice] = []
+
+    def variant(
+        terms: Terms = terms, law: Distribution | None = None, limits: Limits | None = None
+    ) -> Choice:
+        """The traded model's choice with one thing changed, searched for around its own."""
+        other = choice_of(
+            beliefs, traded, held, terms, True, law=law, limits=limits, guess=choice.weights
+        )
+        variants.append(other)
+        return other
+
+    others = [variant(law=beliefs.traded.without(i)) for i in range(len(beliefs.views))]
+    moved = [(other.weights - choice.weights).abs().sum() / 2 for other in others]
     stocks = choice.situation.invested(choice.weights)
     told = _idle_limits(terms.limits, stocks.index, is_held=bool(held), is_live=not nearest)
     told += [note.about(model) for model, own in choices.items() for note in (*eased, *own.notes)]
@@ -82,17 +104,16 @@ def _choose(
 
     # A backfill shows none of what follows, and would pay for it in every month.
     if not nearest:
-
-        def within(limits: Limits) -> Choice:
-            return choice_of(beliefs, traded, held, terms, True, limits=limits)
-
-        given = terms.limits_for(held, traded)
-        audits[traded] = costed(audits[traded], choice, given, within, terms.rule.rule)
+        given, rule = terms.limits_for(held, traded), terms.rule.rule
+        audits[traded] = costed(
+            audits[traded], choice, given, lambda limits: variant(limits=limits), rule
+        )
     if not nearest and held and terms.cost and terms.rule.rule == "utility":
-        free = choice_of(beliefs, traded, held, replace(terms, cost=0.0), True).weights
+        free = variant(replace(terms, cost=0.0)).weights
         told += held_back(choice, free, terms.horizon)
         figures[traded]["held_back"] = one_way_turnover(choice.weights, free)
         cost_free = by_ticker(weight=choice.weights, cost_free_weight=free)
+    told += estimated_effects(choice, variants)
 
     weights = [by_ticker(model=model, weight=own.weights) for model, own in choices.items()]
     return Chosen.of(

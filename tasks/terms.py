@@ -75,8 +75,12 @@ def choice_of(
     *,
     law: Distribution | None = None,
     limits: Limits | None = None,
+    guess: pd.Series | None = None,
 ) -> Choice:
-    """A model's portfolio; under another `law` or within other `limits`, if those are given."""
+    """A model's portfolio; under another `law` or within other `limits`, if those are given.
+
+    A `guess` at the weights shortens a long search among holdings, as `choose` describes.
+    """
     prediction, rule, rows = beliefs.predictions[model], terms.rule, _rows(held, model)
     law = law or beliefs.laws[model]
     if rows is not None:
@@ -100,6 +104,7 @@ def choice_of(
         log_returns=in_logs(model),
         flow=flows[0] if flows else 0.0,
         rounding=terms.rounding,
+        guess=guess,
     )
 
 

@@ -28,20 +28,20 @@ _WEIGHT_CURVATURE, _BINARY_CURVATURE = 1e-6, 1e-5
 _TWINS = 1e-3  # the covariance has twins if its least eigenvalue is below this
 # A tighter tolerance lets rounding make a node infeasible. A looser one only lowers the bound.
 _TREE_TOLERANCE = 1e-6
-_WINDOW = 6  # how many held assets, and how many others, are decided afresh together
 
 
 class Outcome(NamedTuple):
     """An answer and its `value`, and a `bound` that no allowed answer is below.
 
     Without an answer the value is +inf. The bound is +inf where none is allowed, and −inf where
-    the solver proved nothing.
+    the solver proved nothing. `duals` has a Lagrange multiplier for each row.
     """
 
     value: float = np.inf
     bound: float = -np.inf
     binaries: np.ndarray | None = None
     weights: np.ndarray | None = None
+    duals: np.ndarray | None = None
 
 
 class Branching:
@@ -60,12 +60,12 @@ class Branching:
         centre: np.ndarray,
         cuts: tuple[np.ndarray, np.ndarray],
     ) -> None:
-        self.patterns, self._cuts, self.work = patterns, cuts, 0.0
+        self.patterns, self.cuts, self.work = patterns, cuts, 0.0
         region, pieces = patterns.region, patterns.region.pieces
         self._unit = hessian.diagonal().mean()  # DAQP's tolerances are absolute
         hessian, slope, charge = hessian / self._unit, slope / self._unit, charge / self._unit
-        self._cov = hessian[: region.k, : region.k]
-        self._own = region.padded(_own_variances(self._cov))
+        self.cov = hessian[: region.k, : region.k]
+        self._own = region.padded(_own_variances(self.cov))
         rest = firm(hessian - np.diag(self._own), region)
         self._shared, linear = in_pieces(rest, region)
         pull = slope - rest @ centre - self._own * centre
@@ -75,18 +75,26 @@ class Branching:
         self._constant += self._own @ (centre * (centre / 2 - pieces.anchor))
 
         n = len(patterns.asset)
-        self._rows = np.vstack([patterns.rows.toarray(), cuts[0]])
+        self._gradient = lambda weights: slope + hessian @ (weights - centre)
+        self._charges = charge * pieces.traded[0]
+        # One variable's coefficients lie together, since a window reads only a few variables.
+        self._columns = np.ascontiguousarray(np.vstack([patterns.rows.toarray(), cuts[0]]).T)
         self._row_lower = np.append(patterns.row_lower, cuts[1])
         self._row_upper = np.append(patterns.row_upper, np.full(len(cuts[1]), np.inf))
         self._lower = np.append(pieces.lower, np.zeros(n))
         self._upper = np.append(pieces.upper, np.ones(n))
 
-    def relaxed(self, weights: np.ndarray) -> Outcome:
-        """The bound with binaries relaxed. It also tunes t, so it comes before the others."""
-        nothing, best = np.zeros(len(self.patterns.asset), bool), Outcome()
-        for _ in range(3):
+    def relaxed(self, weights: np.ndarray, turns: int) -> Outcome:
+        """The bound with binaries relaxed. Each turn tunes t to the weights of the one before.
+
+        It comes before any other solve. With no turns it only tunes t, and proves nothing.
+        """
+        if not turns:
             self._tune(weights)
-            found = self._solve(~nothing, nothing, branch=False)
+        nothing, best = np.zeros(len(self.patterns.asset), bool), Outcome()
+        for _ in range(turns):
+            self._tune(weights)
+            found = self.solve(~nothing, nothing, branch=False)
             if found.weights is None:
                 return self._confirmed(found) if best.weights is None else best
             best, weights = max(found, best, key=lambda one: one.bound), found.weights
@@ -96,25 +104,27 @@ class Branching:
         """The best of all patterns."""
         self._regularise()
         everything = np.ones(len(self.patterns.asset), bool)
-        return self._confirmed(self._solve(everything, everything, tolerance=_TREE_TOLERANCE))
+        return self._confirmed(self.solve(everything, everything, tolerance=_TREE_TOLERANCE))
 
     def _confirmed(self, found: Outcome) -> Outcome:
         """DAQP's word that nothing is allowed counts only if HiGHS finds nothing either."""
         if found.bound < np.inf:
             return found
-        return found if self.patterns.any_allowed(cuts=self._cuts) is None else Outcome()
+        return found if self.patterns.any_allowed(cuts=self.cuts) is None else Outcome()
 
-    def improved(self, pattern: np.ndarray, windows: int) -> Outcome:
-        """From an allowed pattern, the best of a few binaries at a time with the rest fixed."""
-        rng, best = np.random.default_rng(0), Outcome()
-        for _ in range(windows):
-            order = rng.permutation(self._order)
-            free = np.zeros(len(pattern), bool)
-            free[order[pattern[order]][:_WINDOW]] = free[order[~pattern[order]][:_WINDOW]] = True
-            found = self._solve(free, pattern)
-            if found.binaries is not None and found.value < best.value:
-                best, pattern = found, found.binaries > 0.5
-        return best
+    def margins(self, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """A pattern's best weights, the gradient there, and what each piece costs besides.
+
+        A piece pays for its trading, and for its use of the budget and the linear limits.
+        """
+        found = self.solve(np.zeros(len(pattern), bool), pattern, branch=False, with_cuts=False)
+        if found.weights is None or found.duals is None:
+            return None
+        pieces = self.patterns.region.pieces
+        shared = self.patterns.equalities + len(pieces.rows)
+        duals = found.duals[:shared]
+        prices = self._charges + self._columns[: len(pieces.owner), :shared] @ duals
+        return found.weights, self._gradient(found.weights), prices
 
     def _tune(self, weights: np.ndarray) -> None:
         """Set t to the size that each position would have, were it held."""
@@ -156,7 +166,7 @@ class Branching:
         # A binary enters its rows times the largest weight that it allows. Among twins, it needs
         # more curvature to make up for that; elsewhere that would only enlarge the tree.
         switched = np.ones(len(self.patterns.asset))
-        if not _is_definite(self._cov - _TWINS * np.eye(len(self._cov))):
+        if not _is_definite(self.cov - _TWINS * np.eye(len(self.cov))):
             switched = np.maximum(self.patterns.largest[self.patterns.asset], 1.0)
         least = np.append(np.full(pieces, _WEIGHT_CURVATURE), _BINARY_CURVATURE * switched**2)
         for places in (np.arange(pieces, len(least)), np.arange(pieces)):
@@ -167,53 +177,87 @@ class Branching:
             self._f[places] -= epsilon * (lower + upper)[places] / 2
             self._offset += epsilon @ (lower * upper)[places] / 2
 
-    def _solve(
-        self, free: np.ndarray, pattern: np.ndarray, *, branch: bool = True, tolerance: float = 1e-9
+    def solve(
+        self,
+        free: np.ndarray,
+        pattern: np.ndarray,
+        *,
+        branch: bool = True,
+        with_cuts: bool = True,
+        tolerance: float = 1e-9,
     ) -> Outcome:
-        """Over the `free` binaries and the weights that can move; the rest is as in the pattern."""
-        region, pieces, asset = (
-            self.patterns.region,
-            self.patterns.region.pieces,
-            self.patterns.asset,
-        )
-        is_open = region.padded(np.isin(np.arange(region.k), asset[free | pattern]), True)
+        """Over the `free` binaries and the weights that can move; the rest is as in the pattern.
+
+        Without `branch` the free binaries are relaxed.
+        """
+        patterns, pieces = self.patterns, self.patterns.region.pieces
+        is_open = np.arange(len(pieces.anchor)) >= patterns.region.k  # the cash always is
+        is_open[patterns.asset[free | pattern]] = True
         shut = pieces.at(np.zeros(len(is_open)))
-        x = np.append(shut * (is_open[pieces.owner] == 0), pattern & ~free)
+        x = np.append(shut * ~is_open[pieces.owner], pattern & ~free)
         binaries = len(pieces.owner) + self._order[free[self._order]]
         moving = np.append(np.flatnonzero(is_open[pieces.owner]), binaries)
-
-        rows, spent = self._rows[:, moving], self._rows @ x
-        low, high = self._row_lower - spent, self._row_upper - spent
-        live = rows.any(axis=1)
-        if (low[~live] > 1e-9).any() or (high[~live] < -1e-9).any():
+        posed = self._posed(x, moving, with_cuts)
+        if posed is None:
             return Outcome(bound=np.inf)
-        # Rows that the bounds imply would only make DAQP's working sets singular.
-        with np.errstate(invalid="ignore"):
-            ends = np.where(rows != 0, [rows * self._lower[moving], rows * self._upper[moving]], 0)
-        live &= (ends.min(axis=0).sum(axis=1) < low) | (ends.max(axis=0).sum(axis=1) > high)
-        sense = np.zeros(len(moving) + live.sum(), dtype=np.intc)
+        quadratic, rows = posed
+
+        sense = np.zeros(len(moving) + len(rows), dtype=np.intc)
         sense[len(moving) - len(binaries) : len(moving)] = _BINARY * branch
-        sense[len(moving) :] = _EQUALITY * (np.flatnonzero(live) < self.patterns.equalities)
-        quadratic = _Quadratic(
-            self._hessian[np.ix_(moving, moving)],
-            (self._f + self._hessian @ x)[moving],
-            np.ascontiguousarray(rows[live]),
-            np.append(self._upper[moving], high[live]).clip(max=_INFINITE),
-            np.append(self._lower[moving], low[live]).clip(-_INFINITE),
-        )
+        sense[len(moving) :] = _EQUALITY * (rows < patterns.equalities)
         found, _, flag, info = daqp.solve(
             *quadratic, sense, primal_tol=tolerance, iter_limit=1000 + 20 * len(sense)
         )
         self.work += 100 + info["nodes"] * (len(moving) / 40) ** 2
         if flag <= 0:
             return Outcome(bound=np.inf if flag == _INFEASIBLE else -np.inf)
+
         x[moving] = found
-        value = (x @ self._hessian @ x / 2 + self._f @ x + self._offset) * self._unit
+        duals = np.zeros(len(self._row_lower))
+        duals[rows] = info["lam"][len(moving) :]
+        used = np.flatnonzero(x)
+        value = x[used] @ (self._hessian[used] @ x / 2 + self._f[used]) + self._offset
         if not branch:
-            bound = value - quadratic.duality_gap(found, info["lam"]) * self._unit
+            bound = value - quadratic.duality_gap(found, info["lam"])
         else:
             bound = value if flag == _OPTIMAL else -np.inf
-        return Outcome(value, bound, x[len(pieces.owner) :], pieces.weights(x[: len(pieces.owner)]))
+        weights = pieces.weights(x[: len(pieces.owner)])
+        return Outcome(
+            value * self._unit, bound * self._unit, x[len(pieces.owner) :], weights, duals
+        )
+
+    def _posed(
+        self, x: np.ndarray, moving: np.ndarray, with_cuts: bool
+    ) -> "tuple[_Quadratic, np.ndarray] | None":
+        """The quadratic in the `moving` variables, with the rest as in x, and the rows that it has.
+
+        None if the fixed variables break a row by themselves.
+        """
+        fixed = np.flatnonzero(x)
+        count = len(self._row_lower if with_cuts else self.patterns.row_lower)
+        spent = x[fixed] @ self._columns[fixed, :count]
+        low, high = self._row_lower[:count] - spent, self._row_upper[:count] - spent
+        columns = self._columns[moving, :count]
+        is_live = columns.any(axis=0)
+        if (low[~is_live] > 1e-9).any() or (high[~is_live] < -1e-9).any():
+            return None
+
+        # Rows that the bounds imply would only make DAQP's working sets singular.
+        live = np.flatnonzero(is_live)
+        rows, lower, upper = columns.T[live], self._lower[moving], self._upper[moving]
+        with np.errstate(invalid="ignore"):
+            ends = np.where(rows != 0, [rows * lower, rows * upper], 0)
+        least, most = ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)
+        binds = (least < low[live]) | (most > high[live])
+        live = live[binds]
+        quadratic = _Quadratic(
+            self._hessian[np.ix_(moving, moving)],
+            (self._f + x[fixed] @ self._hessian[fixed])[moving],
+            np.ascontiguousarray(rows[binds]),
+            np.append(upper, high[live]).clip(max=_INFINITE),
+            np.append(lower, low[live]).clip(-_INFINITE),
+        )
+        return quadratic, live
 
 
 class _Quadratic(NamedTuple):

@@ -1,6 +1,6 @@
 """What an owner should hear of a chosen portfolio before trading to it."""
 
-from collections.abc import Container, Hashable
+from collections.abc import Container, Hashable, Sequence
 
 import pandas as pd
 
@@ -68,3 +68,15 @@ def held_back(choice: Choice, cost_free: pd.Series, horizon: float) -> list[Rema
         "`skewbl show cost_free` lists that target."
     )
     return [Remark(text, "costs_hold_back" if distance > _FAR else "costs_weighed")]
+
+
+def estimated_effects(choice: Choice, variants: Sequence[Choice]) -> list[Remark]:
+    """A note that the comparisons with variants of the choice rest on unproven optima."""
+    if not variants or not any(one.gap for one in (choice, *variants)):
+        return []
+    text = (
+        "The weight that a view moves, the cost of a limit and the cost-free target are estimates. "
+        "Each compares the target with the best set of holdings that a short search found near "
+        "it. Many sets are nearly as good, so another search could swap other stocks."
+    )
+    return [Remark(text, "estimated_effects")]

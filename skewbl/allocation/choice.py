@@ -70,6 +70,7 @@ def choose(
     log_returns: bool = True,
     flow: float = 0.0,
     rounding: Rounding | None = None,
+    guess: pd.Series | None = None,
 ) -> Choice:
     """The best portfolio within the limits, by one of three rules.
 
@@ -83,6 +84,10 @@ def choose(
     the nearest attainable, and the notes say so. So it does without `nearest` where the holdings
     miss it by no more than the `rounding` of orders, and the rules of trading forbid the repair.
     `market`, `risk_free`, `log_returns` and `flow` are a `Situation`'s.
+
+    Where there are too many sets of holdings to try all, a `guess`, such as the answer to a similar
+    problem, makes the search a short one around it. Its answer keeps every limit, but may be less
+    good, and its gap is wider. A guess changes no other choice.
     """
     _check(rule, risk_aversion, target, exposure, level)
     check_cost(cost)
@@ -104,7 +109,7 @@ def choose(
         exposure = None
 
     def solve(within: Limits, nearest: bool) -> Choice:
-        mandate = Mandate(within, at, conventions, bool(cost), nearest)
+        mandate = Mandate(within, at, conventions, bool(cost), nearest, guess)
         return _solved(mandate, objective, AIMS[rule], target, exposure)
 
     try:

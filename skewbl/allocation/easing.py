@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from skewbl.allocation import objectives
 from skewbl.allocation.attainable import is_feasible
@@ -31,6 +32,7 @@ class Mandate:
     conventions: str
     weighs_costs: bool
     nearest: bool
+    guess: pd.Series | None = None
     notes: list[Remark] = field(default_factory=list)
 
     def surface(self) -> Surface:
@@ -63,6 +65,8 @@ class Mandate:
         region = region_of(limits, self.at)
         if self.weighs_costs and self.at.held is not None and region.held is None:
             region.start_from(self.at.in_order(self.at.held), self.at.cash_held)
+        if self.guess is not None:
+            region.guess = self.at.in_order(self.guess)
         return region
 
     def _surface(self, region: Region) -> Surface:

@@ -90,6 +90,11 @@ class Patterns:
         )
         return region.but(lower=lower, upper=upper)
 
+    def of(self, weights: np.ndarray) -> np.ndarray:
+        """The pattern that holds the assets which have a weight, each on the side of its weight."""
+        own = weights[self.asset]
+        return ((own > 0) & (self.high > 0)) | ((own < 0) & (self.low < 0))
+
     def other_than(self, tried: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Rows over the binaries, and their least values, that rule these patterns out."""
         tried = np.array(list(tried), dtype=bool).reshape(-1, len(self.asset))

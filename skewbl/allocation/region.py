@@ -19,6 +19,7 @@ class Region:
     group_lower ≤ groups·w ≤ group_upper, Σ|w| ≤ leverage and Σ|w − held| ≤ trade; `held` is None
     where trading is free. Each of `curved` is a convex function that must not exceed zero. At most
     `most_held` assets have a weight, and one that has is at least `least_held` in size.
+    A `guess` at the assets' best weights shortens a long search among sets of holdings.
     """
 
     def __init__(self, k: int) -> None:
@@ -31,6 +32,7 @@ class Region:
         self.curved: dict[str, Callable[[Point], Tangent]] = {}
         self.benchmark: np.ndarray | None = None
         self.least_held = np.zeros(k)
+        self.guess: np.ndarray | None = None
 
     def add_cash(self, lower: float, upper: float) -> None:
         """Comes before any other limit."""

@@ -12,14 +12,17 @@ from scipy.linalg import orth
 
 from skewbl.allocation.attainable import is_feasible
 from skewbl.allocation.branching import Branching, Outcome
+from skewbl.allocation.neighbourhood import improved
 from skewbl.allocation.optimum import Problem, Solution, SolverError
 from skewbl.allocation.patterns import Patterns
 from skewbl.allocation.region import Region
 
 # DAQP has no limit on nodes, so it gets a whole tree only up to this size: all sets of 20 assets.
 _WHOLE_TREE = 2**20
-_WORK = 150_000  # nodes of a tree on 20 assets, after which no further pattern is proposed
-_ROUNDS = 4  # of a search that has no whole tree, once a pattern keeps every limit
+_WORK = 450_000  # nodes of a tree on 20 assets, after which no further pattern is proposed
+# Of a search that has no whole tree, once a pattern keeps every limit: without a guess, and with.
+_ROUNDS, _GUESS_ROUNDS = 4, 2
+_PATIENCE, _GUESS_PATIENCE = 100, 30  # windows without a gain, after which a round ends
 _PROVEN = 1e-10
 _FLATTER = 0.04  # of the curvature, given up along the figures in which the Lagrangian bends
 
@@ -37,14 +40,20 @@ def best(problem: Problem) -> Solution | None:
     tried: Tried = []
     leader, work, floor = None, 0.0, -np.inf if relaxed.unmet else relaxed.value
     unjudged = np.inf  # the least possible for the patterns on which the convex solver failed
-    toll = _Toll(problem)
+    toll, sizes = _Toll(problem), relaxed.weights
+    guess = None if is_whole else region.guess
+    most_work = _WORK if guess is None else _WORK / 3
 
-    while work < _WORK * (3 if is_whole else 1):
+    while work < most_work:
         near = leader or relaxed
         shares, slack = toll.added_to(near)
         tree, level = _below(problem, patterns, near, shares, tried)
         level += slack
-        found = root = tree.relaxed(relaxed.weights)
+        # A large relaxation takes long. It gives only the gap and the first pattern to try.
+        turns = 3 if is_whole else _turns(len(tried), guess)
+        found = root = tree.relaxed(sizes, turns)
+        if not is_whole and root.weights is not None:
+            sizes = root.weights
         if is_whole and not (leader and root.bound >= level):
             found = tree.exact()
         # How far the Lagrangian of any pattern not yet tried lies above that of `near`.
@@ -56,7 +65,7 @@ def best(problem: Problem) -> Solution | None:
             floor = max(floor, _with_more_variance(problem, near, 2 * margin / shares[0]))
 
         binaries = found.binaries if is_whole else None
-        if binaries is None and (binaries := _searched(tree, root, leader, tried)) is None:
+        if binaries is None and (binaries := _searched(tree, root, guess, leader, tried)) is None:
             break
         tried.append((binaries > 0.5, judged := _judged(problem, patterns, binaries > 0.5)))
         work += tree.work
@@ -69,9 +78,18 @@ def best(problem: Problem) -> Solution | None:
         if leader and not leader.unmet:
             if leader.value - floor < _PROVEN:
                 break
+            if guess is not None and len(tried) >= _GUESS_ROUNDS * (3 if toll.share else 1):
+                break
             if not is_whole and len(tried) >= _ROUNDS and not toll.share:
                 break
     return leader and _with_gap(leader, min(floor, unjudged))
+
+
+def _turns(rounds_done: int, guess: np.ndarray | None) -> int:
+    """How often a round of a search solves the relaxation: later rounds would add little."""
+    if guess is not None or rounds_done > 1:
+        return 0
+    return 1 if rounds_done else 3
 
 
 def _with_gap(leader: Solution, floor: float) -> Solution:
@@ -181,19 +199,28 @@ def _cuts(
 
 
 def _searched(
-    tree: Branching, root: Outcome, leader: Solution | None, tried: Tried
+    tree: Branching, root: Outcome, guess: np.ndarray | None, leader: Solution | None, tried: Tried
 ) -> np.ndarray | None:
-    """A good pattern from small trees, which start at the leader or near the relaxed binaries."""
+    """A good pattern from small trees.
+
+    They start at the leader, or else at the guess, or else near the relaxed binaries.
+    """
     patterns = tree.patterns
-    windows = min(2 * patterns.region.k, 150)
+    patience = min(2 * patterns.region.k, _PATIENCE if guess is None else _GUESS_PATIENCE)
     if leader:
-        return tree.improved(next(p for p, one in tried if one is leader), windows).binaries
+        return improved(tree, next(p for p, one in tried if one is leader), patience).binaries
     liking = root.binaries
-    if liking is not None and patterns.region.most_held == np.inf:
+    if guess is not None:
+        guessed = patterns.of(guess)
+        if tree.margins(guessed) is not None:
+            return improved(tree, guessed, patience).binaries
+        liking = guessed - 0.5
+    elif liking is not None and patterns.region.most_held == np.inf:
         liking = liking - 0.5
-    if (start := patterns.any_allowed(liking)) is None:
+    start = patterns.any_allowed(liking)
+    if start is None:
         return None
-    found = tree.improved(start, windows).binaries
+    found = improved(tree, start, patience).binaries
     return start if found is None and not tried else found
 
 

@@ -10,6 +10,7 @@ import pytest
 from skewbl import InputError, SkewT
 from skewbl.allocation import selection
 from skewbl.allocation.binding import binding, costed
+from skewbl.allocation.cautions import estimated_effects
 from skewbl.allocation.choice import choose
 from skewbl.allocation.limits import GroupLimit, Limits
 from skewbl.allocation.limits.holdings import MaxHoldings, MinWeight
@@ -195,6 +196,35 @@ def test_the_optimum_lies_within_the_gap_of_a_bounded_search(chooser, monkeypatc
     assert (found.weights != 0).sum() == 4 and found.weights.equals(within(limit).weights)
     [note] = found.notes
     assert note.code == "unproven_optimum" and f"within {found.gap:.4%}/month" in note
+
+
+@pytest.mark.parametrize("guess", ["best", "poor", "too many", "unknown"])
+def test_a_short_search_from_a_guess_keeps_the_limits_and_a_true_gap(chooser, monkeypatch, guess):
+    within, limits = chooser("skewed", 16), (MaxHoldings(upper=4), MinWeight(0.2))
+    proven = within(*limits)
+    guess = {
+        "best": proven.weights,
+        "poor": pd.Series(0.25, proven.weights.nsmallest(4).index),
+        "too many": pd.Series(1 / 16, proven.weights.index),
+        "unknown": pd.Series({"GONE": 1.0}),
+    }[guess]
+    assert within(*limits, guess=guess).weights.equals(proven.weights)
+    assert not estimated_effects(proven, [proven])
+
+    monkeypatch.setattr(selection, "_WHOLE_TREE", 0)
+    found = within(*limits, guess=guess)
+    assert found.weights.tolist() == pytest.approx(proven.weights.tolist())
+    assert found.gap > 0 and found.loss - found.gap <= proven.loss
+    assert [note.code for note in estimated_effects(proven, [found])] == ["estimated_effects"]
+
+
+def test_a_search_among_many_stocks_finds_the_best_of_independent_ones(problems):
+    """With equal variances and no correlation, the best set is that of the highest means."""
+    means = np.random.default_rng(0).normal(0.007, 0.0001, 120)
+    law = problems.law(means, 0.0025 * np.eye(120), np.zeros(120))
+    worst = pd.Series(0.1, law.mean.nsmallest(10).index)
+    found = choose(law, limits=Limits(LONG, more=(MaxHoldings(upper=10),)), guess=worst)
+    assert set(found.weights.index[found.weights > 0]) == set(law.mean.nlargest(10).index)
 
 
 @pytest.mark.parametrize(
