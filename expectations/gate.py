@@ -21,6 +21,7 @@ from expectations.wording import refusal
 from skewbl.market.months import month_of
 from skewbl.market.universe import window_start
 from skewbl.remarks import Remark
+from skewbl.settings.checks import DOUBTS
 from skewbl.settings.schema import Quality, Window
 
 __all__ = ["Verdict", "judge", "quality_table", "refusal", "screen"]
@@ -60,6 +61,10 @@ def screen(
         screen_prices(source, values, limits),
         screen_returns(history, since, limits, window.min_months),
     ]
+    if "doubt" in source:
+        doubts = source.dropna(subset="doubt")
+        doubts = doubts.rename(columns={"doubt": "check", "doubt_detail": "detail"})
+        parts.append(doubts.assign(severity="error")[parts[0].columns])
     return daily_evidence(pd.concat(parts, ignore_index=True), source, values)
 
 
@@ -102,7 +107,7 @@ def judge(
             row.update(severity="warning", action=action, detail=halts.describe(row, least))
         elif in_window and (row["ticker"] in eligible or row["check"] == "zero_month"):
             _decide(row, limits, edition)
-        elif row["severity"] == "error":
+        elif row["severity"] == "error" and row["check"] not in DOUBTS:  # the source warns of those
             row.update(severity="warning", action="ignore", detail=f"{row['detail']} (not used)")
     rows = [row for row in known if "action" in row] + stopped
     for row in rows:
@@ -136,7 +141,7 @@ def _decide(row: Row, limits: Quality, edition: int) -> None:
 def _accept(row: Row) -> None:
     """What an entry changes. It makes no wrong price right, and no copy a second asset."""
     is_twin = row["check"] == "same_series" and row["severity"] == "error" and row["value"] <= COPY
-    if row["action"] in ("warn", "clear") or is_twin:
+    if row["action"] in ("warn", "clear") or is_twin or row["check"] in DOUBTS:
         row["action"] = "accept"
     elif row["check"] == "prices_stop":
         row["action"] = "exclude"

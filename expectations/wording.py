@@ -9,6 +9,7 @@ from expectations.acceptance import LASTING, entry_for, entry_text, invitation
 from expectations.returns import COPY
 from skewbl.errors import listing
 from skewbl.remarks import Remark
+from skewbl.settings.checks import DOUBTS
 from skewbl.settings.schema import FEWEST_MONTHS
 
 Row = Mapping[str, Any]
@@ -107,6 +108,8 @@ def _remedies(check: str, found: pd.DataFrame) -> list[str]:
     if check in ("hole", "prices_stop"):
         cause = "trading was halted" if check == "hole" else "they were all halted or delisted"
         return [f"If {cause}, add to quality.accept: {_entries(found)}"]
+    if check in DOUBTS:
+        return [f"If another source has the same prices, add to quality.accept: {_entries(found)}"]
     if check == "price_jump":
         return ["If the move was real, raise quality.max_jump above it."]
     return []

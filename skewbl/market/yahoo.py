@@ -48,9 +48,9 @@ def download_prices(
     what = "adjusted close" if adjust else "close, not adjusted for dividends"
     notes.insert(0, Remark(f"Yahoo Finance on {today.isoformat()}: daily {what}.", "source"))
     whole_to = min(bars["whole_to"].iloc[0] for bars in histories.values()).date()
-    return Observations(
-        pd.concat(parts, ignore_index=True), tuple(notes), tuple(warnings), whole_to
-    )
+    code = currency or major_unit(next(iter(histories.values()))["currency"].iloc[0])[0]
+    table = pd.concat(parts, ignore_index=True)
+    return Observations(table, tuple(notes), tuple(warnings), whole_to, code.upper())
 
 
 def download_caps(
@@ -117,7 +117,7 @@ def _histories(
     warnings += repairs
     if unknown:
         raise InputError(f"Yahoo has no exchange rate {listing(unknown)}: check `currency`.")
-    notes = [Remark(f"Currency: {target}.", "currency"), *unused]
+    notes = [Remark(f"Currency: {target}.", "currency", target), *unused]
     notes += [
         Remark(f"{listing(by_currency[code])}: converted by {pair}.", "converted", code)
         for code, pair in pairs.items()

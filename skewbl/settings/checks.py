@@ -22,14 +22,18 @@ OF_THE_GATE = (
     "stale_price",
     "zero_month",
 )
+# Prices that their source doubts. The gate refuses them where they would be used.
+DOUBTS = ("doubtful_dividend", "doubtful_price", "doubtful_split")
 # Found while the prices are read.
 OF_THE_SOURCE = (
-    "doubtful_split",
+    *DOUBTS,
     "late_start",
     "no_exchange_rate",
     "no_recent_trade",
+    "repaired_dividend",
     "repaired_price",
     "repaired_split",
+    "spin_off",
     "unfinished_month",
 )
 

@@ -141,6 +141,18 @@ def test_a_repair_is_recorded_and_can_be_accepted(yahoo, skewbl, config, adjuste
     assert "matches no finding" in skewbl("check", config(more=typo))
 
 
+def test_a_doubt_in_the_window_stops_the_run_until_it_is_settled(yahoo, skewbl, config, adjusted):
+    fallen = adjusted["KO"].mask(adjusted.index >= "2022-06-15", 0.65 * adjusted["KO"])
+    yahoo.add("KO", fallen, splits={"2022-06-15": 2})
+    entry = "{check: doubtful_split, ticker: KO, date: 2022-06}"
+    assert f"the same prices, add to quality.accept: {entry}" in skewbl("check", config(), code=3)
+    assert "2 stocks" in skewbl("check", config(more="quality: {on_error: exclude}"))
+    assert "3 stocks" in skewbl("check", config(more=f"quality: {{accept: [{entry}]}}"))
+    later = config()
+    later.write_text(later.read_text().replace("months: 10", "months: 6"))
+    assert skewbl("check", later).count(entry) == 1
+
+
 def run_the_paper(yahoo, skewbl, closes):
     for ticker, close in closes.items():
         drift = np.linspace(0.7, 1, len(close))
