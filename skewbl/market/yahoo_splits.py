@@ -44,6 +44,8 @@ def split_factors(bars: pd.DataFrame) -> tuple[pd.Series, list[Finding]]:
     for chain in _chains(jumps):
         split = splits.loc[chain["split"].iloc[0]]
         verdict = _judge(chain, moves, len(closes))
+        if verdict == "repair" and _has_other_reading(chain, moves):
+            verdict = "doubt"
         if verdict == "repair":
             level = _level(chain, moves)
             shift -= level * split["size"]
@@ -156,6 +158,25 @@ def _judge_far(chain: pd.DataFrame, size: float) -> Verdict:
     if is_recent and is_large and is_undone:
         return "repair"
     return "doubt" if is_recent and (is_large or is_undone) else "leave"
+
+
+def _has_other_reading(chain: pd.DataFrame, moves: pd.DataFrame) -> bool:
+    """Whether a real move may have joined the chain, or a jump of the fault be missing from it.
+
+    Either would turn a wrong day or week into a wrong history. Real moves are hardly ever as large
+    as a large split.
+    """
+    size = chain["size"].iloc[0]
+    if size > _LARGE:
+        return False
+    # Two jumps that halve and double a price vouch for each other; smaller ones or a third do not.
+    is_stray = (chain["distance"] > NEAR) & ~is_proposed(chain, size)
+    if is_stray.any() and (len(chain) > 2 or size < np.log(1.9)):
+        return True
+    first, last = chain["place"].min(), chain["place"].max()
+    around = moves.iloc[max(first - 3 * NEAR, 0) : last + 3 * NEAR + 1]
+    others = around["move"].drop(chain.index)
+    return bool((others.abs() > 2 / 3 * size).any())
 
 
 def _has_surge(moves: pd.DataFrame, place: int) -> bool:

@@ -349,3 +349,14 @@ def test_a_download_kept_by_an_earlier_release_is_not_read(yahoo, day):
     kept = pd.DataFrame({"date": DAYS, "close": 1.0, "adjusted": 1.0, "split": 0.0})
     day["cache"].put("yahoo/2022-12-29/price_bars/X", kept)
     assert_values(download_prices(["X"], **day), true)
+
+
+@pytest.mark.parametrize("crash", [40, 140])
+def test_a_real_crash_is_not_repaired_along_with_a_bad_day(yahoo, day, crash):
+    """The crash is of the split's size, so with the bad day's two jumps it looks like a third."""
+    real = closes() * scaled((crash, len(DAYS), 2 / 3))
+    served = real * scaled((SPLIT - 1, SPLIT, 1.5 if crash < SPLIT else 2 / 3))
+    yahoo.add("X", served, splits={DAYS[SPLIT]: 1.5})
+    observed = download_prices(["X"], **day)
+    assert "doubtful_split" in codes(observed)
+    assert_values(observed, served)
