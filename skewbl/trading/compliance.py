@@ -222,11 +222,11 @@ class Compliance:
 
     def _remedy(self, ticker: str | None) -> str:
         rules = self.rules
+        if ticker in rules.locked:
+            return f"{ticker} is locked, in trading.locked or the holdings: unlock it to trade it."
         if ticker is None or ticker not in self._rows.index:
             return "No order within the universe mends that: check the limit."
         row = self._rows.loc[ticker]
-        if row["locked"]:
-            return f"{ticker} is locked, in trading.locked or the holdings: unlock it to trade it."
         is_kept = not rules.sell and row["shares_before"] > 0 == row["shares"]
         if is_kept and (row["gap"] > -_KEPT or self._is_too_small(row["weight_target"])):
             return f"trading.sell: false keeps {ticker} from being sold."
@@ -239,7 +239,9 @@ class Compliance:
             return f"A lower trading.min_trade than {self.min_trade:,.2f} would come nearer."
         if rules.is_fractional(ticker) or abs(row["gap"]) * self.orders.value > 2 * lot:
             other = self._obstacle()
-            return self._remedy(other) if other not in (None, ticker) else _NO_CASH
+            if other not in (None, ticker):
+                return self._remedy(other)
+            return _WHOLE_LOTS if rules.sell and not rules.is_fractional(ticker) else _NO_CASH
         unit = "share" if row["step"] == 1 else f"lot of {row['step']:g}"
         needed = row["weight_target"] * self.orders.value / row["price"] - row["shares_before"]
         side, size = "buy" if needed > 0 else "sell", f"{float(f'{abs(needed):.3g}'):,g}"
@@ -250,6 +252,7 @@ class Compliance:
 
 
 _NO_CASH = "The cash does not reach further: a deposit in trading.cash_flow would."
+_WHOLE_LOTS = "Whole lots come no nearer within the limits: trading.fractional would."
 
 
 def weights_after(orders: Orders, target: pd.Series) -> pd.Series:

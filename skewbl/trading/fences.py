@@ -79,6 +79,19 @@ def _of_limit(limit: Limit, target: pd.Series, held: np.ndarray, at: Situation) 
             yield lambda _, w: np.maximum(limit.lower - abs(w), 0) * (w != 0), 0.0
 
 
+def risk_matched(limits: Limits, target: pd.Series, at: Situation) -> Limits:
+    """The limits, with each one on risk that the target breaks raised to the target's own risk."""
+    if at.law is None:
+        return limits
+    raised = []
+    for limit in limits.by_name.values():
+        if isinstance(limit, RiskLimit):
+            risk = limit.measure(at.in_order(target), at.law, at)
+            if risk > limit.upper + 1e-6:
+                raised.append(limit.moved("upper", risk))
+    return limits.plus(*raised)
+
+
 def risk_cuts(limits: Limits, weights: pd.Series, at: Situation, margin: float) -> Iterator[Fence]:
     """For each limit on risk that the weights break, its tangent there.
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skewbl.allocation.limits import Limits, Situation, one_way_turnover
+from skewbl.allocation.limits.weights import Cash
 from skewbl.trading.aim import Aim
 from skewbl.trading.fences import Fences, added_risk, risk_cuts
 from skewbl.trading.lots import Book
@@ -58,6 +59,7 @@ class Problem:
         has_cash = self.book.can_pay(nothing)
         may_idle = has_cash and not closes_unwanted.any()
         is_within = self._breach(nearest) <= _KEPT or (may_idle and self._breach(nothing) <= _KEPT)
+        is_within = is_within and not self._is_cash_pinned
         penalties = _THRIFTY if is_within else _UNATTAINABLE
         loss = partial(self.loss, penalties=penalties)
 
@@ -104,6 +106,12 @@ class Problem:
 
     def _weights(self, orders: np.ndarray) -> pd.Series:
         return pd.Series(self.book.weights_after(orders), self.tickers)
+
+    @property
+    def _is_cash_pinned(self) -> bool:
+        """Whether the cash must be one exact figure, which lots meet only by luck."""
+        cash = self.limits.by_name.get(Cash.kind)
+        return cash is not None and cash.upper <= max(cash.lower, -self.book.loan / self.book.value)
 
     @property
     def _ideal(self) -> pd.Series:

@@ -10,7 +10,7 @@ from skewbl.allocation.limits import Limits, Situation
 from skewbl.allocation.limits.risk import RiskLimit
 from skewbl.allocation.limits.weights import Cash
 from skewbl.trading.aim import Aim, take_aim
-from skewbl.trading.fences import fences
+from skewbl.trading.fences import fences, risk_matched
 from skewbl.trading.lots import Book
 from skewbl.trading.problem import NEAREST, OVERSOLD, Problem
 from skewbl.trading.rules import Rules
@@ -40,7 +40,8 @@ class Search:
         rounded = replace(book, cash=cash, loan=loan)
         held = pd.Series(book.shares * book.price / rounded.value, self.target.index)
         at = replace(self.at, held=held, flow=self.rules.cash_flow / rounded.value)
-        search = replace(self, target=self.target.round(_DIGITS), at=at)
+        target = self.target.round(_DIGITS)
+        search = replace(self, target=target, limits=risk_matched(self.limits, target, at), at=at)
         orders = search._fixed_point(rounded)
         if orders is not None and book.can_pay(orders):
             return orders

@@ -76,6 +76,11 @@ def test_a_broken_limit_is_told_with_the_setting_at_fault(limits, subject, obsta
     assert "at 31.5%, over its limit of 30%" in warning and remedy in warning
 
 
+def test_a_floor_under_a_locked_stock_that_is_not_held_is_blamed_on_the_lock():
+    given = series(A=0, B=1), series(B=100), 0, series(A=10, B=10)
+    assert "A is locked" in told(*given, Limits((0.1, 1)), locked=["A"])["limit_broken asset A"]
+
+
 def test_a_limit_that_is_kept_draws_no_warning():
     assert not told(*OVER, Limits(assets={"A": (0, 0.3)}))
 
@@ -126,6 +131,17 @@ def test_rounding_keeps_a_limit_on_risk_that_the_target_just_meets(kind):
         assert (weights_after(kept.orders, target) - target).abs().max() < 0.03
         broken += risk(weights_after(free.orders, target)) > risk(target) + 1e-6
     assert broken
+
+
+def test_a_limit_on_risk_that_the_target_breaks_is_not_kept_by_leaving_cash_idle():
+    """The target's volatility is 5% / √2. One share of each would keep the limit of 3%."""
+    names = ["A", "B"]
+    cov = pd.DataFrame(np.diag([0.0025] * 2), names, names)
+    law = SkewNormal(pd.Series(0.01, names), cov, np.zeros(2))
+    given = pd.Series(0.5, names), series(), 1000, pd.Series(250.0, names)
+    audit = audited(*given, Limits(more=(Volatility(upper=0.03),)), law)
+    assert audit.orders.trades["shares"].tolist() == [2, 2]
+    assert [warning.code for warning in audit.warnings] == ["limit_broken"]
 
 
 def test_holdings_outside_the_universe_count_toward_their_limits():
