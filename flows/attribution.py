@@ -107,9 +107,17 @@ def _steps(
         old.artifacts.get("held"),
     )
 
+    reached = [old.target]
+
     def solved(beliefs: Callable[[], Beliefs]) -> Callable[[], pd.Series]:
         choose = partial(choice_of, model=traded, held=held, terms=terms, nearest=True)
-        return lambda: choose(beliefs()).weights
+
+        def weights() -> pd.Series:
+            # A long search among holdings is cut short by starting it from the step before.
+            reached.append(choose(beliefs(), guess=reached[-1]).weights)
+            return reached[-1]
+
+        return weights
 
     if upgraded:
         again = solved(partial(laws, old.settings, old.data, old.month))
@@ -148,6 +156,10 @@ def _steps(
         yield Step("holdings and costs", with_views(views))
     if not same_estimates or old.settings.choose != new.settings.choose:
         yield Step("other settings", lambda: new.target)
+    gaps = new.artifacts["portfolio"].frame.set_index("model")["gap"]
+    if gaps[new.settings.roles.traded] > 0:
+        # The run's own, longer search may end at another set of stocks than the steps' short ones.
+        yield Step("search among holdings", lambda: new.target, is_doubtful=True)
 
 
 def _caps(old: _Side, new: _Side) -> Artifact | None:

@@ -103,3 +103,29 @@ def test_a_step_whose_limits_are_at_odds_is_not_solved_on_eased_ones(desk, month
     desk.run("--as-of", "2022-07")
     desk.portfolio(prices, constraints={"bounds": [0, 0.25], "assets": banned})
     assert list(causes(desk.run("--as-of", "2022-08"))) == ["new returns + limits"]
+
+
+def test_what_a_longer_search_changed_is_not_laid_to_a_view(desk, monthly, monkeypatch):
+    """Here a short search stays at its guess, so the whole change is the longer search's."""
+    from skewbl.allocation import selection
+
+    def stay(tree, root, guess, leader, tried):
+        if guess is None:
+            return searched(tree, root, guess, leader, tried)
+        return None if tried else tree.patterns.of(guess)
+
+    searched = selection._searched
+    monkeypatch.setattr(selection, "_WHOLE_TREE", 0)
+    monkeypatch.setattr(selection, "_searched", stay)
+    limits = {"bounds": [0, 1], "max_holdings": 2}
+    desk.portfolio(monthly, constraints=limits)
+    before = target(desk.run())
+    unheld = before.idxmin()
+    desk.portfolio(monthly, constraints=limits, views=[{"long": unheld, "return": "30%/year"}])
+    run = desk.run()
+    assert causes(run).loc[unheld].to_dict() == {
+        f"view 1. {unheld}": 0,
+        "search among holdings": pytest.approx(target(run)[unheld]),
+    }
+    assert target(run)[unheld] > 0.5
+    assert "estimated_effects" in {note.code for note in run.manifest.notes}
