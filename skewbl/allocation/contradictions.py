@@ -102,7 +102,7 @@ def invested_share(limits: Limits, tickers: Sequence[Hashable]) -> float:
 
 def of_invested_part(limits: Limits, share: float) -> Limits:
     """The limits on weights as shares of the invested part, which is `share` of the account."""
-    scaled = []
+    scaled: list[Limit] = []
     for limit in limits.on_weights:
         if isinstance(limit, Leverage):
             # Leverage counts the cash too, so the stocks have only the rest of it.
