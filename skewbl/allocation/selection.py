@@ -21,7 +21,8 @@ from skewbl.allocation.region import Region
 _WHOLE_TREE = 2**20
 _WORK = 450_000  # nodes of a tree on 20 assets, after which no further pattern is proposed
 # Of a search that has no whole tree, once a pattern keeps every limit: without a guess, and with.
-_ROUNDS, _GUESS_ROUNDS = 4, 2
+_ROUNDS, _GUESS_ROUNDS = 6, 2
+_RESTARTS = (2, 3, 4)  # the rounds, counted from 0, that start away from the leader
 _PATIENCE, _GUESS_PATIENCE = 100, 30  # windows without a gain, after which a round ends
 _PROVEN = 1e-10
 _FLATTER = 0.04  # of the curvature, given up along the figures in which the Lagrangian bends
@@ -206,9 +207,12 @@ def _searched(
     They start at the leader, or else at the guess, or else near the relaxed binaries.
     """
     patterns = tree.patterns
-    patience = min(2 * patterns.region.k, _PATIENCE if guess is None else _GUESS_PATIENCE)
+    patience = min(patterns.region.k, _PATIENCE if guess is None else _GUESS_PATIENCE)
     if leader:
-        return improved(tree, next(p for p, one in tried if one is leader), patience).binaries
+        pattern = next(own for own, judged in tried if judged is leader)
+        if guess is None and len(tried) in _RESTARTS and not patterns.region.curved:
+            pattern = _perturbed(patterns, pattern, seed=len(tried))
+        return improved(tree, pattern, patience).binaries
     liking = root.binaries
     if guess is not None:
         guessed = patterns.of(guess)
@@ -222,6 +226,13 @@ def _searched(
         return None
     found = improved(tree, start, patience).binaries
     return start if found is None and not tried else found
+
+
+def _perturbed(patterns: Patterns, pattern: np.ndarray, seed: int) -> np.ndarray:
+    """An allowed pattern that shares about half of this one's assets, to leave a local optimum."""
+    noise = np.random.default_rng(seed).uniform(-1, 1, len(pattern))
+    other = patterns.any_allowed(np.where(pattern, noise, noise / 100))
+    return pattern if other is None else other
 
 
 def _judged(problem: Problem, patterns: Patterns, pattern: np.ndarray) -> Solution | None:
