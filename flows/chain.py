@@ -7,6 +7,7 @@ prices → returns → quality gate → fits → likelihood-ratio test
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -38,7 +39,7 @@ from tasks.reporting import report
 from tasks.review import review_forecast
 from tasks.risk import measure_risk
 from tasks.run import Run
-from tasks.terms import Terms
+from tasks.terms import Terms, rounding_of
 from tasks.trading import Held, value_holdings
 
 
@@ -132,6 +133,7 @@ def rebalance_month(
     """
     s, inputs, valued = run.settings, data.inputs, None
     sample, _, beliefs = estimates or estimate(run, data, month, nearest=nearest)
+    terms = Terms.of(s)
     if inputs.holdings:
         held = valued = value_holdings(
             run,
@@ -144,8 +146,9 @@ def rebalance_month(
             s.prices.values,
             may_borrow=allows_loan(limits_of(s)),
         )
+        terms = replace(terms, rounding=rounding_of(s.trading, inputs.holdings, valued.quotes))
     before = held.held if held else None
-    chosen = choose_weights(run, beliefs, before, month, Terms.of(s), nearest=nearest)
+    chosen = choose_weights(run, beliefs, before, month, terms, nearest=nearest)
     passed = inspect_weights(run, sample.quality, chosen.limits, month, s.quality)
     if not (inputs.holdings and valued):
         return passed if nearest else measure_risk(run.after(passed), beliefs, chosen.weights)

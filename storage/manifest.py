@@ -9,8 +9,8 @@ from storage.artifact import Version
 
 FORMAT = 1
 # The rules that results are computed by. It rises when a release corrects a result, so that a
-# replay knows to compute an older run as it was.
-EDITION = 2
+# replay knows what an older run may differ in.
+EDITION = 3
 
 Kind = Literal["run", "what-if", "month", "backfill"]
 # A backfill is "partial" where some of its months were refused or failed.

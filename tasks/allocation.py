@@ -25,10 +25,9 @@ from skewbl.remarks import Remark
 from storage.artifact import Artifact
 from tasks.outputs import Outputs
 from tasks.posterior import Beliefs
-from tasks.run import Run
 from tasks.stage import stage
 from tasks.tables import by_ticker
-from tasks.terms import Terms, choice_of, rounding_of
+from tasks.terms import Terms, choice_of
 
 # Remarks that tell how the portfolio came about, and call for nothing.
 _NOTES = (
@@ -48,25 +47,8 @@ class Chosen(Outputs):
     cost_free: Artifact | None = None
 
 
-def choose_weights(
-    run: Run,
-    beliefs: Beliefs,
-    held: Artifact | None,
-    month: dt.date,
-    terms: Terms,
-    *,
-    nearest: bool,
-) -> Chosen:
-    """The weights stage. The choice for a real account is told how coarse its orders are."""
-    made = run.artifacts
-    if "quotes" in made:
-        rounding = rounding_of(run.settings.trading, made["holdings"], made["quotes"])
-        terms = replace(terms, rounding=rounding)
-    return _choose(run, beliefs, held, month, terms, nearest=nearest)
-
-
 @stage("weights")
-def _choose(
+def choose_weights(
     beliefs: Beliefs, held: Artifact | None, month: dt.date, terms: Terms, *, nearest: bool
 ) -> Chosen:
     """Each model's portfolio, and what views, limits and costs did to the traded one."""

@@ -114,16 +114,18 @@ def replay(location: str | None, run_id: str) -> None:
     from tasks.provenance import code_version
 
     store = Store(location)
-    manifest, different = named_run(store, run_id), 0
+    manifest, different, but = named_run(store, run_id), 0, ""
     for name, difference, omitted in compute_again(store, manifest):
         print(
             printable(f"{name:<18}{f'differs: {difference}' if difference else omitted or 'same'}")
         )
         different += bool(difference)
+        if omitted:
+            but = ", except where a line above says otherwise"
     if different:
         since = " The code or its packages have changed since." * (manifest.code != code_version())
         raise SkewblError(f"Run {manifest.id} does not reproduce: {different} differ.{since}")
-    print(f"Run {manifest.id} reproduces from its stored inputs.")
+    print(f"Run {manifest.id} reproduces from its stored inputs{but}.")
 
 
 def existing_store(location: str | None) -> Store:

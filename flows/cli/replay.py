@@ -15,11 +15,14 @@ from storage.comparison import discrepancy
 from storage.finding import named_run
 from storage.manifest import Manifest
 from storage.store import Store
+from tasks.allocation import Chosen
 from tasks.continuity import Recalled
 from tasks.ingestion import Inputs
+from tasks.orders import Planned
 from tasks.review import review_forecast
+from tasks.risk import Measured
 from tasks.run import Run
-from tasks.track import TrackRecord, assess
+from tasks.track import Tracked, TrackRecord, assess
 
 INPUTS = [*Inputs.names(), *Recalled.names()]
 # By edition: settings that did not exist, at the value that gives its results.
@@ -44,6 +47,24 @@ def settings_of(manifest: Manifest) -> Settings:
     return Settings.model_validate(given)
 
 
+def may_differ(manifest: Manifest) -> set[str]:
+    """The artifacts of a run before edition 3 that corrected algorithms can compute differently."""
+    if manifest.edition >= 3:
+        return set()
+    limits, trading = manifest.settings["constraints"], manifest.settings["trading"]
+    orders = {*Planned.names(), *Measured.names()}
+    names = {"attribution"}  # it matches an edited view with the one before
+    if manifest.edition == 2:  # the rounding of edition 1 is still there
+        names |= orders
+    if trading.get("capital") or trading.get("band") or limits.get("cash"):
+        names |= set(Tracked.names())
+    if limits.get("cash"):
+        names |= {"grid", "grid_weights", "funds"}
+    if limits.get("max_holdings") or limits.get("min_weight"):
+        names |= {*Chosen.names(), "quality", *orders, *Tracked.names()}
+    return names
+
+
 def replay(store: Store, manifest: Manifest) -> Iterator[Comparison]:
     """Nothing is reused, and nothing is stored."""
     run = Run(settings_of(manifest), store, reuse=False, edition=manifest.edition)
@@ -59,9 +80,13 @@ def replay(store: Store, manifest: Manifest) -> Iterator[Comparison]:
         for _, run_id in sorted(manifest.months.items()):
             month = named_run(store, run_id)
             artifacts = _month(run, data, month)
-            differences = [(name, d) for name, d, _ in _compare(store, month, artifacts) if d]
+            compared = list(_compare(store, month, artifacts))
+            differences = [f"{one.name}: {one.difference}" for one in compared if one.difference]
+            omitted = [f"{one.name} {one.omitted}" for one in compared if one.omitted]
             yield Comparison(
-                f"month {month.as_of[:7]}", "; ".join(map(": ".join, differences)) or None
+                f"month {month.as_of[:7]}",
+                "; ".join(differences) or None,
+                "; ".join(omitted) or None,
             )
             if month.succeeded and "weights" not in artifacts:
                 return
@@ -110,5 +135,8 @@ def _compare(
             difference = discrepancy(
                 store.load(entry).frame.drop(columns=columns), again[name].frame
             )
+            if difference and name in may_differ(manifest):
+                yield Comparison(name, omitted=f"has been corrected since: {difference}")
+                continue
             but = f"same, but for {listing(columns)}: that has been corrected since"
             yield Comparison(name, difference, but if columns else None)

@@ -96,5 +96,7 @@ def limits_table(record: Record) -> list[Block]:
         risk = "CVaR" if record.about["settings"]["choose"]["rule"] == "min_cvar" else "Volatility"
         columns.insert(1, numbers(f"{risk} added, a month", limits["risk_cost"], ".3%"))
         caption += f" {risk} added is the true cost, since the rule seeks the least of it."
+    if record.says("estimated_effects"):
+        caption += " With limits on the number or size of holdings, these are estimates."
     columns.append(words("Setting", limits["setting"]))
     return [Table("limit-table", _TITLE, caption, columns)]

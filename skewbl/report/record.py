@@ -45,6 +45,10 @@ class Record:
         """The command that prints an artifact. Without the id it would take the latest live run."""
         return f"skewbl show {artifact} --run {self.about['id']}"
 
+    def says(self, code: str) -> bool:
+        """Whether the run has a note or a warning of this kind."""
+        return any(note.get("code") == code for note in self.about.get("notes", ()))
+
     def follows_paper(self, model: str) -> bool:
         return model == DEFAULT and self.about["settings"]["model"]["conventions"] == "paper"
 

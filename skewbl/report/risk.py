@@ -163,9 +163,15 @@ def _frontier(record: Record, totals: pd.DataFrame) -> Chart:
             traces.append(mark | {"cliponaxis": False})
     caption = (
         f"From the forecast for {record.ahead}. The frontier has the least volatility found for "
-        "each expected return, fully invested and within the limits on weights. A portfolio that "
-        "holds cash or is outside those limits can lie beyond it."
+        "each expected return, "
     )
+    if record.says("grid_with_cash"):
+        caption += "within the limits on weights and cash."
+    else:
+        caption += (
+            "fully invested and within the limits on weights. A portfolio that holds cash or is "
+            "outside those limits can lie beyond it."
+        )
     axes = f.axis("Volatility, % a year"), f.axis("Expected return, % a year", zeroline=False)
     return Chart("risk-frontier", "On the frontier", caption, f.figure(traces, *axes), 330)
 

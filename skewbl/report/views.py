@@ -102,6 +102,8 @@ def _views_table(record: Record, views: pd.DataFrame) -> Table:
         "typed. Surprise is the view's distance from the prior, in the prior's standard "
         "deviations. Weight moved is the share of the target that would change without this view."
     )
+    if record.says("estimated_effects"):
+        caption += " With limits on the number or size of holdings, that is an estimate."
     if "implied_simple_mean" in views and record.units == "log":
         columns.insert(2, Column("As simple", as_typed(views, "implied_simple_mean")))
         caption += (

@@ -126,3 +126,16 @@ def test_a_format_1_store_opens_whole(desk):
         assert Path(desk.done("report", "--run", manifest["id"]).strip()).stat().st_size
         assert re.search("^weights(_history)? +same$", desk.done("replay", manifest["id"]), re.M)
     assert "Settings" in desk.done("diff", manifests[-2]["id"], manifests[-1]["id"])
+
+
+def test_the_second_release_s_store_opens_and_its_corrected_orders_are_named(desk):
+    """Its run sold a position of 3,500 to raise 20. This fixture is never written again either."""
+    shutil.copytree(FIXTURE.with_name("edition_2"), desk.store)
+    (run_id,) = assert_whole(desk.store)
+    assert open_run(run=run_id)["trades"]["value"].min() == -3500
+    assert Path(desk.done("report", "--run", run_id).strip()).stat().st_size
+    assert "9,980" in desk.done("show", "account", "--run", run_id)
+    replayed = desk.done("replay", run_id)
+    assert re.search("^weights +same$", replayed, re.M)
+    assert re.search("^trades +has been corrected since", replayed, re.M)
+    assert "except where" in replayed
