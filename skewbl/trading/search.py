@@ -16,6 +16,7 @@ from skewbl.trading.problem import NEAREST, OVERSOLD, Problem
 from skewbl.trading.rules import Rules
 
 _DIGITS = 10  # of a weight, that are more than noise
+_WORTH_INVESTING = 0.01  # of the account: less idle cash is no reason to trade within a band
 _MOST_LOOKS = 8  # second runs that are tried
 
 
@@ -90,9 +91,42 @@ class Search:
     def _once(self, book: Book) -> np.ndarray | None:
         """The orders of one run that does not look ahead to the next."""
         locked = self.target.index.isin(list(self.rules.locked))
-        sellable = ~locked & self.rules.sell
-        nothing = np.zeros(len(locked))
         problem = self._problem(book, locked)
+        orders = self._paid_for(problem, ~locked & self.rules.sell)
+        if orders is None or not (self.due and self.rules.band):
+            return orders
+        return self._with_cash_invested(problem, orders, locked)
+
+    def _with_cash_invested(
+        self, problem: Problem, orders: np.ndarray, locked: np.ndarray
+    ) -> np.ndarray:
+        """The band gives way where rounding leaves the cash further than that over its target.
+
+        The aim cannot foresee this, as it buys fractions. Stocks within the band may first be
+        bought, and if that is not enough, sold too, to pay for a lot that is just out of reach.
+        """
+        book, reserve = problem.book, problem.aim.reserve
+
+        def idle(orders: np.ndarray) -> float:
+            return book.cash_after(orders) / book.value - reserve
+
+        if idle(orders) <= self.rules.band:
+            return orders
+        unbanded = replace(self, rules=replace(self.rules, band=0.0))._problem(book, locked)
+        buying = replace(unbanded, aim=replace(unbanded.aim, sell=problem.aim.sell))
+        for freer in (buying, unbanded):
+            other = freer.worthwhile()
+            if other is None or idle(other) > idle(orders) - _WORTH_INVESTING:
+                continue
+            if unbanded.loss(other, NEAREST) < unbanded.loss(orders, NEAREST):
+                orders = other
+            if idle(orders) <= self.rules.band:
+                break
+        return orders
+
+    def _paid_for(self, problem: Problem, sellable: np.ndarray) -> np.ndarray | None:
+        """The problem's orders, with other stocks for sale too where cash must be raised."""
+        book, nothing = problem.book, np.zeros(len(sellable))
         orders = problem.worthwhile()
         if book.can_pay(nothing):
             return orders

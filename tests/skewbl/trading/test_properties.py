@@ -154,3 +154,25 @@ def test_a_backfilled_month_places_the_orders_of_a_live_run(seed):
         live = replace(live.after(live.orders(target)), rules=account.rules)
         worth = live.shares * live.prices
         assert held.weights == pytest.approx(worth / (worth.sum() + live.cash), abs=1e-9)
+
+
+@pytest.mark.parametrize(("band", "floor"), [(0.05, 0.0), (0.02, 0.2)])
+def test_a_band_gives_way_to_a_share_that_is_just_out_of_reach(band, floor):
+    prices = pd.Series({"A": 10.0, "B": 10.0, "DEAR": 3500.0})
+    shares = pd.Series({"A": 300, "B": 300, "DEAR": 0})
+    given = {"rules": Rules(band=band), "limits": Limits((floor, 0.5))}
+    orders = plan_trades(pd.Series(1 / 3, prices.index), shares, 3400, prices, **given)
+    traded = shares_traded(orders, prices.index)
+    assert (traded["DEAR"], traded["A"] + traded["B"], orders.cash) == (1, -10, 0)
+
+
+def test_cash_that_a_lot_leaves_over_buys_what_is_within_the_band():
+    """Three lots of LOT are 30% of the account, and four would break its cap of 39%."""
+    prices = pd.Series({"A": 10.0, "B": 10.0, "LOT": 10.0})
+    shares = pd.Series({"A": 280, "B": 280, "LOT": 0})
+    limits = Limits((0.0, 0.39))
+    target = pd.Series({"A": 0.31, "B": 0.31, "LOT": 0.38})
+    rules = Rules(band=0.07, lots={"LOT": 100})
+    orders = plan_trades(target, shares, 4400, prices, rules=rules, limits=limits)
+    traded = shares_traded(orders, prices.index)
+    assert traded["LOT"] == 300 and min(traded["A"], traded["B"]) >= 30
