@@ -45,8 +45,10 @@ def absent_floors(limits: Limits, present: Container[Hashable]) -> list[Remark]:
     """A warning of the stocks that have a floor and cannot be held."""
     floors = (ticker for ticker, (lower, _) in limits.assets.items() if lower > 0)
     absent = listing(ticker for ticker in floors if ticker not in present)
+    if not absent:
+        return []
     text = f"Not in this month's universe, so held under its floor: {absent}."
-    return [Remark(text, "absent_floor", absent)] * bool(absent)
+    return [Remark(text, "absent_floor", absent)]
 
 
 def held_back(choice: Choice, cost_free: pd.Series, horizon: float) -> list[Remark]:
