@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skewbl.files.marks import Unit, is_currency_code
+from skewbl.files.marks import is_currency_code
 from skewbl.files.numbers import is_number
 from skewbl.files.positions import Positions
 from skewbl.files.tickers import CASH, Spellings
@@ -95,4 +95,4 @@ def _balance(positions: Positions, at: int) -> float:
     figures = [t for c, t in enumerate(records.rows[at]) if is_number(t) and c not in accounts]
     if len(figures) != 1 or "%" in figures[0]:
         raise records.error(at, "the cash has no amount: put it under shares, or drop the row.")
-    return float(records.parse(figures * len(records.rows), Unit()).values[at])
+    return records.amount(figures[0])

@@ -116,7 +116,7 @@ def _sheet_name(origin: Origin, book: CalamineWorkbook) -> str:
     if len(names) > 1:
         sheets = {name: book.get_sheet_by_name(name) for name in names}
         names = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1]
-        for name in sheets.keys() - names if origin.section == "files" else ():
+        for name in sorted(sheets.keys() - names) if origin.section == "files" else ():
             if any(isinstance(value, float) for row in sheets[name].to_python() for value in row):
                 origin.warn(f"the figures on sheet {name!r} are not read.", "table_left_out", name)
     if len(names) > 1:

@@ -125,7 +125,9 @@ def split_names(names: dict[int, str], column: str | None) -> dict[int, tuple[st
     """Names such as MSFT.Close or Close_MSFT as (ticker, field), if most are of that kind."""
 
     def is_field(text: str) -> bool:
-        return role(text) in FIELDS or key(text) in ("div", key(column or "") or "div")
+        is_named = key(text) == key(column or "?") != ""
+        # DIV is a ticker, so it has no role. Beside another ticker it is a dividend.
+        return role(text) in FIELDS or is_named or key(text) == "div"
 
     def split(name: str, field_last: bool) -> tuple[str, str] | None:
         name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", split_unit(name)[0])

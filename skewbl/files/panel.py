@@ -206,27 +206,36 @@ def completed(own: Unit, header: Unit, sign: str = "") -> Unit:
     )
 
 
+def _cells_in(numbers: Numbers, sign: str) -> np.ndarray:
+    return numbers.marked(lambda unit: unit.currency == sign)
+
+
 def quoted_in(numbers: Numbers, tickers: Sequence[str], codes: np.ndarray) -> dict[str, list[str]]:
     """The tickers that have an amount marked with each currency, or with pence."""
     quoted = {}
     for sign in dict.fromkeys(unit.currency for unit in numbers.units if unit.currency):
-        cells = np.array([u.currency == sign for u in numbers.units])[numbers.marks]
-        quoted[sign] = [
-            tickers[code] for code in np.unique(codes[cells & ~np.isnan(numbers.values)])
-        ]
-    return {sign: names for sign, names in quoted.items() if names}
+        filled = _cells_in(numbers, sign) & ~np.isnan(numbers.values)
+        if filled.any():
+            quoted[sign] = [tickers[code] for code in np.unique(codes[filled])]
+    return quoted
+
+
+def major_amounts(numbers: Numbers, quoted: dict[str, list[str]], origin: Origin) -> np.ndarray:
+    """The amounts with pence as pounds. `quoted` is from `quoted_in`."""
+    values = numbers.values
+    for sign, names in quoted.items():
+        if sign in MINOR_UNITS:
+            values = np.where(_cells_in(numbers, sign), values / 100, values)
+            origin.notes.append(f"{sign} as {MINOR_UNITS[sign]} for {listing(names)}")
+    return values
 
 
 def in_major_units(
     numbers: Numbers, tickers: Sequence[str], codes: np.ndarray, origin: Origin
 ) -> tuple[np.ndarray, dict[str, list[str]]]:
     """Amounts with pence as pounds, and the tickers quoted in each currency."""
-    quoted: dict[str, list[str]] = defaultdict(list)
-    values = numbers.values
-    for sign, names in quoted_in(numbers, tickers, codes).items():
-        quoted[MINOR_UNITS.get(sign, sign)] += names
-        if sign in MINOR_UNITS:
-            cells = np.array([u.currency == sign for u in numbers.units])[numbers.marks]
-            values = np.where(cells, values / 100, values)
-            origin.notes.append(f"{sign} as {MINOR_UNITS[sign]} for {listing(names)}")
-    return values, dict(quoted)
+    quoted = quoted_in(numbers, tickers, codes)
+    by_currency: dict[str, list[str]] = defaultdict(list)
+    for sign, names in quoted.items():
+        by_currency[MINOR_UNITS.get(sign, sign)] += names
+    return major_amounts(numbers, quoted, origin), dict(by_currency)

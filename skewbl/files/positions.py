@@ -93,7 +93,7 @@ def account_currency(positions: Positions, cash: np.ndarray, stated: str | None)
     marked = np.zeros(len(names), dtype=bool)
 
     def add(column: int, asked: np.ndarray) -> None:
-        numbers = records.numbers(column, np.zeros(len(names), dtype=bool))
+        numbers = records.numbers(column)
         chosen = replace(numbers, values=np.where(asked, numbers.values, np.nan))
         found = in_major_units(chosen, names, np.arange(len(names)), records.origin)[1]
         for sign, tickers in found.items():
@@ -119,9 +119,8 @@ def account_currency(positions: Positions, cash: np.ndarray, stated: str | None)
 def marks_stocks(positions: Positions) -> bool:
     """Whether a currency stands beside the prices or the values of the stocks among the prices."""
     records = positions.records
-    nobody = np.zeros(len(positions.names), dtype=bool)
     columns = records.columns(PRICED)[:1] + list(positions.values)[:1]
-    marks = (records.numbers(c, nobody).marked(lambda unit: unit.currency) for c in columns)
+    marks = (records.numbers(c).marked(lambda unit: unit.currency) for c in columns)
     return any((marked & positions.inside).any() for marked in marks)
 
 

@@ -18,7 +18,7 @@ from skewbl.files.findings import Findings
 from skewbl.files.formats import open_sheet
 from skewbl.files.layout import Column, Layout, find_layout
 from skewbl.files.naming import check_strays, file_ticker, stated, title
-from skewbl.files.panel import check_count, in_major_units, quoted_in, read_panel, require_extent
+from skewbl.files.panel import check_count, major_amounts, quoted_in, read_panel, require_extent
 from skewbl.files.paths import table_files
 from skewbl.files.payouts import read_payouts, with_payouts
 from skewbl.files.percent import as_decimals, check_decimals
@@ -145,19 +145,20 @@ class _Found:
         for column in pairs:
             self.roles[role(column.field)].append(column.ticker or origin.path.name)
 
+        quoted = quoted_in(panel.numbers, panel.tickers, panel.codes)
         if self.values == "prices":
             panel.numbers.forbid(
                 lambda unit: unit.percent or unit.period or unit.scale != 1,
                 "is not a price. If the file holds returns, set prices.values.",
             )
-            numbers, _ = in_major_units(panel.numbers, panel.tickers, panel.codes, origin)
+            numbers = major_amounts(panel.numbers, quoted, origin)
             if self.adjust:
                 self.payouts += read_payouts(sheet, extent, layout, list(pairs), self.asked)
         else:
             panel.numbers.forbid(lambda unit: unit.period == "year", "is a yearly rate.")
             numbers, assumed = as_decimals(panel, extent, origin)
             check_decimals(panel, assumed, self.values == "log_returns", origin)
-        for sign, names in quoted_in(panel.numbers, panel.tickers, panel.codes).items():
+        for sign, names in quoted.items():
             self.quoted[sign] += names
 
         grid = numbers.reshape(len(columns), -1)

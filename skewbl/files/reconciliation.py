@@ -98,7 +98,7 @@ def row_currencies(positions: Positions) -> list[str | None]:
     """The currency that each row's price is in, by the row or by the prices' heading."""
     records = positions.records
     column = (records.columns(PRICED) or records.columns(["shares"]))[0]
-    numbers = records.numbers(column, np.zeros(len(positions.names), dtype=bool))
+    numbers = records.numbers(column)
     return [numbers.units[mark].currency for mark in numbers.marks]
 
 

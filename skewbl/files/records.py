@@ -82,11 +82,13 @@ class Records:
             if self.is_ragged(at, short_too):
                 raise ragged_error(self.origin, self.lines[at], self.rows[at], len(self.header))
 
-    def numbers(self, column: int, strict: np.ndarray, money: bool = True) -> Numbers:
+    def numbers(self, column: int, strict: np.ndarray | None = None, money: bool = True) -> Numbers:
         """A column's numbers, each with its unit from the cell, the row or the header.
 
         Outside the `strict` rows, what is no number counts as blank.
         """
+        if strict is None:
+            strict = np.zeros(len(self.rows), dtype=bool)
         texts = [
             t if s or is_number(t) else "" for t, s in zip(self.cells(column), strict, strict=True)
         ]
@@ -107,6 +109,10 @@ class Records:
         places = {pair: i for i, pair in enumerate(dict.fromkeys(stated))}
         units = [completed(found.units[own], unit, sign) for own, sign in places]
         return Numbers(found.values, np.array([places[p] for p in stated]), units, found.refuse)
+
+    def amount(self, text: str) -> float:
+        """One number that stands in no column of its own, read by the table's decimal mark."""
+        return float(self.parse([text] * len(self.rows), Unit()).values[0])
 
     def currencies(self) -> list[str]:
         """Each row's currency, from the column in which they differ most."""

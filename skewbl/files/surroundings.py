@@ -8,7 +8,7 @@ import numpy as np
 
 from skewbl.errors import InputError
 from skewbl.files.headings import PRICED
-from skewbl.files.marks import Unit, is_currency_code, may_be_same, split_unit, unit_of
+from skewbl.files.marks import is_currency_code, may_be_same, split_unit, unit_of
 from skewbl.files.numbers import is_number
 from skewbl.files.positions import Positions
 from skewbl.files.records import Records, is_spelt_date
@@ -182,7 +182,7 @@ def _amounts(records: Records, figure: _Figure) -> list[float]:
     for text in dict.fromkeys(figure.cells):
         if is_number(text) and "%" not in text and not is_spelt_date(text):
             try:
-                amounts.append(float(records.parse([text] * len(records.rows), Unit()).values[0]))
+                amounts.append(records.amount(text))
             except InputError:
                 amounts.append(np.nan)
     return amounts

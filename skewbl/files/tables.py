@@ -117,7 +117,7 @@ def _sections_of_positions(origin: Origin, table: Table, rows: Lines) -> Lines:
         if cell(row, 1) == "Header":
             tickers = [c for c, text in enumerate(row) if meaning(text) == "ticker"]
         elif cell(row, 1) == "Data" and _POSITIONS.search(row[0]) and "Change" not in row[0]:
-            for name in {cell(row, c) for c in tickers} - read - {""}:
+            for name in sorted({cell(row, c) for c in tickers} - read - {""}):
                 told = f"{name}, on {origin.row_word} {line} under {row[0]!r}, is not counted."
                 remedy = "If you hold it, add a row for it to the positions."
                 origin.warn(f"{told} {remedy}", "row_left_out", name)
