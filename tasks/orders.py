@@ -7,9 +7,8 @@ from dataclasses import replace
 import pandas as pd
 
 from expectations.wording import reasons_left_out
-from skewbl.allocation.limits import Limits, Situation
+from skewbl.allocation.limits import Limits
 from skewbl.errors import suggestion
-from skewbl.models import in_logs
 from skewbl.remarks import Remark
 from skewbl.settings.rules import rules_of
 from skewbl.settings.schema import Trading
@@ -53,7 +52,7 @@ def plan_orders(
     given, due = (target, shares, cash, prices), rules.is_due(month)
     costs = {"cost": trading.cost, "min_trade": trading.min_trade}
     held = held_weights(shares, cash, prices, rules.cash_flow)
-    at = _situation(beliefs, held)
+    at = beliefs.situation(beliefs.roles.traded, beliefs.traded.law, held)
     if edition == 1:
         orders = plan_greedily(*given, trading.cost, trading.min_trade)
     else:
@@ -92,12 +91,6 @@ def plan_orders(
         account=pd.DataFrame([account]),
         holdings_after=holdings_after(holdings.frame, orders, priced=priced),
     )
-
-
-def _situation(beliefs: Beliefs, held: pd.Series) -> Situation:
-    law, market = beliefs.traded.law, column(beliefs.market.frame, "weight")
-    is_log = in_logs(beliefs.roles.traded)
-    return Situation(list(law.mean.index), held, law, market, beliefs.basis.risk_free, is_log)
 
 
 def _values(holdings: Artifact, source: Artifact, priced: bool) -> pd.Series:

@@ -9,11 +9,12 @@ from typing import Self, cast
 
 import pandas as pd
 
+from skewbl.allocation.limits import Situation
 from skewbl.model.distribution import SkewNormal
 from skewbl.model.law import Distribution
 from skewbl.model.prediction import Basis, Prediction
 from skewbl.model.views import View
-from skewbl.models import DEFAULT, MODELS, Roles
+from skewbl.models import DEFAULT, MODELS, Roles, in_logs
 from skewbl.remarks import Remark
 from skewbl.settings.schema import Settings
 from skewbl.settings.universe import views_of_month
@@ -116,6 +117,11 @@ class Beliefs:
     @property
     def laws(self) -> dict[str, Distribution]:
         return {name: prediction.law for name, prediction in self.predictions.items()}
+
+    def situation(self, model: str, law: Distribution, held: pd.Series | None = None) -> Situation:
+        """What a model's orders are measured against, in a run and in a backfill alike."""
+        market, rate = self.basis.market_weights, self.basis.risk_free
+        return Situation(list(law.mean.index), held, law, market, rate, in_logs(model))
 
 
 class Posteriors(Outputs):

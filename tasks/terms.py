@@ -18,7 +18,7 @@ from skewbl.settings.universe import limits_of
 from storage.artifact import Artifact
 from tasks.posterior import Beliefs
 from tasks.tables import column
-from tasks.trading import shares_and_cash
+from tasks.trading import value_after_flow
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,8 @@ class Terms:
 def rounding_of(trading: Trading, holdings: Artifact, quotes: Artifact) -> Rounding:
     """How coarse the account's orders are, from its value and the prices that they use."""
     rules = rules_of(trading, holdings.frame)
-    shares, cash = shares_and_cash(holdings)
     prices = column(quotes.frame, "price")
-    value = cash + rules.cash_flow + shares.mul(prices).sum()
+    value = value_after_flow(holdings, prices, rules.cash_flow)
     lots = (prices * rules.steps(prices)).drop(list(rules.locked), errors="ignore")
     # The smallest order of a stock is a whole number of lots.
     orders = lots * np.ceil(trading.min_trade / lots).clip(lower=1)

@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skewbl.allocation.limits import Situation
 from skewbl.errors import InputError
 from skewbl.model.law import Distribution
-from skewbl.models import in_logs
 from skewbl.settings.rules import rules_of
 from skewbl.settings.schema import Settings
 from skewbl.settings.universe import limits_of
@@ -138,7 +136,9 @@ class TrackRecord:
         found = ahead or self._unscored(artifacts, own_laws())
         row |= found.figures
         self.targets |= {(date, name): target for name, target in found.targets.items()}
-        situations = _situations(beliefs(), own_laws()) if self._rounds_within_risk else None
+        situations = None
+        if self._rounds_within_risk:
+            situations = {m: beliefs().situation(m, law) for m, law in own_laws().items()}
         if holdings := self.ledger.advance(month, found.targets, situations):
             holdings = {m: held for m, held in holdings.items() if m in self._settings.roles.names}
             as_scored = holdings.keys() == found.holdings.keys() and all(
@@ -176,15 +176,6 @@ class TrackRecord:
             for model, held in holdings.items()
         }
         return score_month(laws, stakes, outcomes.log_returns[row, places], baseline)
-
-
-def _situations(beliefs: Beliefs, laws: Mapping[str, Distribution]) -> dict[str, Situation]:
-    """What each model's limits on risk are measured against, as in a run's orders."""
-    market, rate = column(beliefs.market.frame, "weight"), beliefs.basis.risk_free
-    return {
-        model: Situation(list(law.mean.index), None, law, market, rate, in_logs(model))
-        for model, law in laws.items()
-    }
 
 
 def _are_equal(one: Iterable[Any], other: Iterable[Any]) -> bool:

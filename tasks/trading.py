@@ -31,6 +31,12 @@ def shares_and_cash(holdings: Artifact) -> tuple[pd.Series, float]:
     return shares.drop("CASH", errors="ignore"), float(shares.get("CASH", 0.0))
 
 
+def value_after_flow(holdings: Artifact, prices: pd.Series, cash_flow: float) -> float:
+    """What the cash and the stocks that have `prices` are worth once the cash flow is made."""
+    shares, cash = shares_and_cash(holdings)
+    return cash + cash_flow + shares.mul(prices).sum()
+
+
 @stage("holdings", reuse=False)
 def value_holdings(
     holdings: Artifact,
@@ -72,7 +78,7 @@ def value_holdings(
     rules = rules_of(trading, holdings.frame)
     # Refused here, or the choice would fail first and blame the limits.
     check_payable(shares, cash, prices, trading.cost, rules, may_borrow=may_borrow)
-    value = cash + rules.cash_flow + shares.mul(prices).sum()
+    value = value_after_flow(holdings, prices, rules.cash_flow)
     table, flow = held_table(dict.fromkeys(roles.names, held)), rules.cash_flow / value
     basis = pd.Series("holdings", prices.index).mask(given.isna(), "close")
     return Valued.of(

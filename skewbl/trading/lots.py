@@ -119,9 +119,8 @@ def _of_stock(
     held, step, price = float(book.shares[i]), float(book.step[i]), float(book.price[i])
     allowed = aim.sell[i] if held > 0 else aim.buy[i]
     closes = held and allowed and abs(held) * price >= book.least[i] * (1 - 1e-15)
-    if closes and (
-        wanted == 0 or i not in book.kept_open
-    ):  # whatever the lot, and with the fraction
+    may_close = wanted == 0 or i not in book.kept_open
+    if closes and may_close:  # whatever the lot, and with the fraction
         yield -held, 0.0, 0
         if wanted == 0 and held > 0:
             return
